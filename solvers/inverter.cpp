@@ -22,8 +22,8 @@ bool Inverter::try_bicgstab(const std::function<void()>& work) const {
     }
 }
 
-void Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
-                                  const Spinor* image) {
+Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
+                                    const Spinor* image, double image_share) {
     // b − Kx = (b − M†y) + M†(y − Mx) and |M| ≤ 1 + 64κ², so each part takes half of the tolerance.
     Spinor y(b.lattice());
     if (image != nullptr) {
@@ -32,19 +32,28 @@ void Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, 
         workspace_.dirac().apply_m(y, x, kappa_, Adjoint::No);
     }
     const SolveReport first = solve_bicgstab(
-        workspace_, options(tolerance / 2, has_guess || image != nullptr), Adjoint::Yes, b, y);
+        workspace_, options(image_share * tolerance / 2, has_guess || image != nullptr),
+        Adjoint::Yes, b, y);
     solve_bicgstab(workspace_, options(tolerance / (2 + 128 * kappa_ * kappa_), has_guess),
                    Adjoint::No, y, x, first.source2);
+    return y;
 }
 
 Spinor Inverter::invert_k(const Spinor& b, double tolerance, const Spinor* image) {
-    Spinor x(b.lattice());
-    const auto predict = [&] { return guess_.predict(workspace_.dirac(), kappa_, b, x); };
-    if (!try_bicgstab([&] { solve_in_two_steps(b, x, tolerance, predict(), image); })) {
-        solve_cg(workspace_, options(tolerance, predict()), b, x);
+    return invert_k_with_image(b, tolerance, 1, image).x;
+}
+
+Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double tolerance,
+                                                 double image_share, const Spinor* image) {
+    Solution found{Spinor(b.lattice()), std::nullopt};
+    const auto predict = [&] { return guess_.predict(workspace_.dirac(), kappa_, b, found.x); };
+    if (!try_bicgstab([&] {
+            found.image = solve_in_two_steps(b, found.x, tolerance, predict(), image, image_share);
+        })) {
+        solve_cg(workspace_, options(tolerance, predict()), b, found.x);
     }
-    guess_.remember(x);
-    return x;
+    guess_.remember(found.x);
+    return found;
 }
 
 Spinor Inverter::invert_m_adjoint(const Spinor& b, double tolerance) {
@@ -70,7 +79,7 @@ std::vector<Spinor> Inverter::invert_shifted(const Spinor& b,
     together.ends_with_shifts = uses_bicgstab();
     ShiftedSolutions solutions = solve_shifted(workspace_, together, b, shifts, unshifted);
     if (unshifted != nullptr && uses_bicgstab() &&
-        !try_bicgstab([&] { solve_in_two_steps(b, *unshifted, tolerance, true, nullptr); })) {
+        !try_bicgstab([&] { solve_in_two_steps(b, *unshifted, tolerance, true); })) {
         solve_cg(workspace_, options(tolerance), b, *unshifted);
     }
     return std::move(solutions.x);

@@ -5,6 +5,8 @@
 // needs.
 #pragma once
 
+#include <optional>
+
 #include "solvers/cg.hpp"
 #include "solvers/guess.hpp"
 
@@ -19,6 +21,16 @@ public:
 
     /// K⁻¹ b. `image`, if given, is close to M†⁻¹ b, which spares BiCGstab one of its two solves.
     Spinor invert_k(const Spinor& b, double tolerance, const Spinor* image = nullptr);
+
+    struct Solution {
+        Spinor x;
+        /// M†⁻¹ b, if BiCGstab found it on the way.
+        std::optional<Spinor> image;
+    };
+    /// As invert_k, with the image's residual smaller by the factor `image_share`.
+    Solution invert_k_with_image(const Spinor& b, double tolerance, double image_share,
+                                 const Spinor* image = nullptr);
+
     /// M†⁻¹ b, with no guess.
     Spinor invert_m_adjoint(const Spinor& b, double tolerance);
     /// (K − z)⁻¹ b for each shift, and K⁻¹ b too if `unshifted` is given.
@@ -30,8 +42,9 @@ private:
     SolveOptions options(double tolerance, bool has_guess = false) const;
     /// Whether BiCGstab is in use and has done the work.
     bool try_bicgstab(const std::function<void()>& work) const;
-    void solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
-                            const Spinor* image);
+    /// Returns the image.
+    Spinor solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
+                              const Spinor* image = nullptr, double image_share = 1);
 
     Workspace& workspace_;
     double kappa_;

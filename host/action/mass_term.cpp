@@ -1,5 +1,7 @@
 #include "host/action/mass_term.hpp"
 
+#include <algorithm>
+
 namespace pfhmc {
 
 MassTerm::MassTerm(const TermPlan& plan, Workspace& workspace)
@@ -27,7 +29,13 @@ double MassTerm::evaluate(Accuracy accuracy, AlgebraField* force) {
     if (heavy_kappa_ > 0)
         dirac_.apply_m(filtered.emplace(lattice), phi_, heavy_kappa_, Adjoint::Yes);
     const Spinor& b = filtered ? *filtered : phi_;
-    const Spinor x = inverter_.invert_k(b, tolerance(accuracy), eta_ ? &*eta_ : nullptr);
+    // δW = c δM, so δS = 2 Re (cφ − Mx)† δM x. The bracket is only (c − 1) M†⁻¹φ, so Mx must be
+    // more accurate than x by that factor.
+    const double c = std::pow(heavy_kappa_ / kappa_, 2);
+    const double image_share =
+        std::min(1.0, std::max(1 - c, tolerance(Accuracy::Action) / tolerance(accuracy)));
+    const auto [x, image] =
+        inverter_.invert_k_with_image(b, tolerance(accuracy), image_share, eta_ ? &*eta_ : nullptr);
     eta_.reset();
 
     Stages stages(lattice, Precision::Double);
@@ -41,8 +49,7 @@ double MassTerm::evaluate(Accuracy accuracy, AlgebraField* force) {
         action = 2 * products[0].real() - products[1].real();
     }
     if (force != nullptr) {
-        // δW = c δM with c = κ′²/κ², so δS = 2 Re (cφ − Mx)† δM x.
-        combine(y, std::pow(heavy_kappa_ / kappa_, 2), phi_, -1, y);
+        combine(y, c, phi_, -1, image ? *image : y);
         dirac_.hop(stages.image_odd, odd, y, Adjoint::Yes);
         dirac_.derivative(*force, false, kappa_, 1, {y, stages.image_odd}, {x, stages.odd});
     }

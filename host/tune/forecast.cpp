@@ -11,6 +11,8 @@ namespace {
 
 /// The force-gradient scheme's H̃ − H is taken to be this times h⁴ Ω² S̈, for the frequency Ω.
 constexpr double fourth_order_coefficient = 1.0 / 2000;
+/// The measured spectra scatter by a factor of two around the fitted resonance.
+constexpr double resonance_error = 0.7;
 /// A drift's time, in gauge forces.
 constexpr double drift_price = 0.2;
 /// The share of the stability limit that a step may use. The stiffest mode belongs to the lowest
@@ -97,11 +99,11 @@ double Forecaster::frequency(std::size_t term) const {
 
 double Forecaster::resonance(std::size_t term, const TermIntegration& integration) const {
     // The kicks add up Ṡ = p·F where the drifts integrate it, and cannot tell a frequency 2πm/h
-    // from none. The tail of Ṡ's power spectrum is fitted to runs with one coarse term at a time.
-    const double width = frequency(term) * (term == 0 ? 0.78 : 1);
+    // from none. The tail of Ṡ's power spectrum is fitted to spectra along finely stepped paths.
+    const double width = frequency(term) * (term == 0 ? 2.0 / 3 : 1);
     if (width == 0) return 0;
     const auto power = [&](double omega) {
-        return mean_.brackets[term][term].forces / width * std::exp(4.7 - 3.35 * omega / width);
+        return mean_.brackets[term][term].forces / width * std::exp(4.9 - 3.1 * omega / width);
     };
     const double first = 2 * std::numbers::pi * integration.steps / length_;
     const double amplitude = 4 * edge_weight(integration.scheme) - 1;
@@ -152,17 +154,21 @@ Forecast Forecaster::operator()(std::span<const TermIntegration> terms) const {
 }
 
 double Forecaster::relative_error(std::span<const TermIntegration> terms) const {
-    if (surveys_.size() < 2) return 0;
     const Schedule schedule = merge_schedule(terms, length_);
     std::vector<double> jackknife;
-    for (std::size_t n = 0; n < surveys_.size(); ++n) {
+    for (std::size_t n = 0; surveys_.size() > 1 && n < surveys_.size(); ++n) {
         std::vector<Survey> others = surveys_;
         others.erase(others.begin() + static_cast<std::ptrdiff_t>(n));
         jackknife.push_back(Forecaster(others, length_, caution_).variance(terms, schedule));
     }
     const auto count = static_cast<double>(surveys_.size());
     const double whole = variance(terms, schedule);
-    return whole > 0 ? (count - 1) * std::sqrt(sample_variance(jackknife) / count) / whole : 0;
+    const double scatter = (count - 1) * std::sqrt(sample_variance(jackknife) / count);
+    double of_fit = 0;
+    for (std::size_t k = 0; k < terms.size(); ++k) {
+        of_fit = std::hypot(of_fit, resonance_error * caution_.scale * resonance(k, terms[k]));
+    }
+    return whole > 0 ? std::hypot(scatter, of_fit) / whole : 0;
 }
 
 double Forecaster::critical_steps(std::size_t term, Scheme scheme) const {

@@ -36,7 +36,7 @@ public:
     Forecaster(std::vector<Survey> surveys, double length, Caution caution = {});
 
     Forecast operator()(std::span<const TermIntegration> terms) const;
-    /// The standard error of the variance over the surveys, relative to it; 0 for a single one.
+    /// The error of the variance, relative to it: the surveys' scatter, and the resonance's fit.
     double relative_error(std::span<const TermIntegration> terms) const;
     /// The fewest steps that keep clear of the integrator's instability.
     int fewest_steps(std::size_t term, Scheme scheme) const;

@@ -5,11 +5,11 @@
 
 #include <algorithm>
 #include <map>
-#include <numbers>
 
 #include "host/config/names.hpp"
 #include "host/hmc/hmc.hpp"
 #include "host/tune/probe.hpp"
+#include "host/tune/solver_choice.hpp"
 #include "host/tune/splittings.hpp"
 #include "solvers/lanczos.hpp"
 
@@ -18,7 +18,7 @@ namespace {
 
 constexpr double recipe_acceptance = 0.7;
 /// Of forces while the filters are compared.
-constexpr double search_tolerance = 1e-6;
+constexpr double search_tolerance = 1e-5;
 /// The most that the search for filters may cost, in trajectories and of the time limit.
 constexpr double search_trajectories = 14;
 constexpr double search_share = 0.4;
@@ -31,8 +31,6 @@ constexpr std::size_t trial_trajectories = 6;
 constexpr double forecast_weight = 20;
 /// A ΔH beyond this, and beyond five forecast standard deviations, is no ordinary step error.
 constexpr double least_spike = 3;
-/// The share of the variance of ΔH that one term's loose solves may add.
-constexpr double tolerable_harm = 0.1;
 
 std::vector<std::string> pin_words(const TuneRequest& request) {
     std::vector<std::string> words = request.pins;
@@ -230,57 +228,19 @@ private:
         }
     }
 
-    /// The loosest tolerance whose error in the force adds next to nothing to ΔH, and its price.
-    std::pair<double, Price> loosest_tolerance(TermPlan plan, const AlgebraField& exact) {
-        // P_acc is about 1 − (variance / 2π)^½.
-        const double rejection = 1 - request_.goal.acceptance.value_or(recipe_acceptance);
-        const double variance = 2 * std::numbers::pi * rejection * rejection;
-        for (const double tolerance : {1e-5, 1e-6, 1e-7, 1e-8}) {
-            plan.config.solver.force_tolerance = tolerance;
-            Probe::Force force = probe_.typical_force(plan);
-            kick({force.field, 1}, exact);
-            // If the error δF never changed, ΔH would gain a variance of |δF|² τ² at most.
-            const double harm = dot(force.field, force.field) * std::pow(config_.hmc.length, 2);
-            if (harm < tolerable_harm * variance) return {tolerance, force.price};
-        }
-        plan.config.solver.force_tolerance = 1e-9;
-        return {1e-9, probe_.typical_force(plan).price};
-    }
-
-    SolverSettings best_solver(TermPlan plan, std::size_t k) {
-        SolverSettings& solver = plan.config.solver;
-        std::vector<SolverMethod> methods{solver.method};
-        if (!pins_.holds(Setting::Method, k) && plan.kind != TermKind::Polynomial) {
-            methods = {SolverMethod::Cg, SolverMethod::Auto};
-        }
-        std::optional<AlgebraField> exact;
-        if (!pins_.holds(Setting::ForceTolerance, k)) {
-            solver.force_tolerance = 1e-10;
-            exact = probe_.typical_force(plan).field;
-        } else if (methods.size() == 1) {
-            return solver;
-        }
-        SolverSettings best = solver;
-        double least = HUGE_VAL;
-        for (const SolverMethod method : methods) {
-            solver.method = method;
-            const auto [tolerance, price] =
-                exact ? loosest_tolerance(plan, *exact)
-                      : std::pair(solver.force_tolerance, probe_.typical_force(plan).price);
-            if (price.in(request_.goal.objective) >= least) continue;
-            least = price.in(request_.goal.objective);
-            best = solver;
-            best.force_tolerance = tolerance;
-        }
-        note_(fmt::format("{}: {} to {:g}", plan.name, method_name(best.method),
-                          best.force_tolerance));
-        return best;
-    }
-
     void choose_solvers() {
         const std::vector<TermPlan> plans = plan_terms(config_);
+        const SolverAllowance allowance{request_.goal.objective,
+                                        request_.goal.acceptance.value_or(recipe_acceptance),
+                                        config_.hmc.length};
         for_each_term(config_, [&](TermConfig& term, std::size_t k) {
-            if (k > 0 && !out_of_time(0.6)) term.solver = best_solver(plans[k], k);
+            if (k == 0 || out_of_time(0.6)) return;
+            term.solver = cheapest_solver(
+                probe_, plans[k],
+                {!pins_.holds(Setting::Method, k), !pins_.holds(Setting::ForceTolerance, k)},
+                allowance);
+            note_(fmt::format("{}: {} to {:g}", plans[k].name, method_name(term.solver.method),
+                              term.solver.force_tolerance));
         });
     }
 

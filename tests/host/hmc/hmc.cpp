@@ -71,6 +71,28 @@ TEST_CASE("orders up to 100 keep their heat baths and forces, in single precisio
     }
 }
 
+TEST_CASE(
+    "with BiCGstab a ratio's force is as accurate as its tolerance, however close the masses") {
+    const double heavy = GENERATE(0.1, 0.119, 0.1199);
+    const auto force_to = [heavy](double tolerance, Engine& engine) {
+        const Config config = make_config(
+            fmt::format(R"([{{"kappa": {}, "steps": 1}}])", heavy),
+            {"solver.method=bicgstab", fmt::format("solver.force_tolerance={}", tolerance)});
+        const auto term = make_term(plan_terms(config).back(), engine.workspace);
+        term->refresh(engine.links, {1, 1, NoiseStream::first_term});
+        term->forget();
+        AlgebraField force(engine.lattice);
+        term->kick(engine.links, {force, -1, 0}, Accuracy::Force);
+        return force;
+    };
+    Chain chain(make_config("[]"));
+    const AlgebraField exact = force_to(1e-11, chain.engine);
+    AlgebraField error = force_to(1e-4, chain.engine);
+    kick({error, 1}, exact);
+    CAPTURE(heavy);
+    CHECK(std::sqrt(dot(error, error) / dot(exact, exact)) < 2e-4);
+}
+
 TEST_CASE("the filters multiply to det K", "[device]") {
     // A heat bath φ = Aη with the action η†η stands for |det A|². If the product of all the A
     // changes every norm as M† does, the product of the determinants is that of M M†.
