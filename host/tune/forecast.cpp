@@ -5,14 +5,19 @@
 #include <numbers>
 
 #include "host/config/limits.hpp"
+#include "host/tune/beats.hpp"
 
 namespace pfhmc {
 namespace {
 
 /// The force-gradient scheme's H̃ − H is taken to be this times h⁴ Ω² S̈, for the frequency Ω.
 constexpr double fourth_order_coefficient = 1.0 / 2000;
-/// The measured spectra scatter by a factor of two around the fitted resonance.
-constexpr double resonance_error = 0.7;
+/// Resonances and beats scatter by a factor of two around their fits.
+constexpr double fit_error = 0.7;
+/// The variance of the rate of F_i·F_j, over Ω² times that of F_i·F_j. Free oscillators give ½.
+constexpr double beating_share = 0.25;
+/// In units of Ω. Faster beats find no power.
+constexpr double fastest_beat = 5;
 /// A drift's time, in gauge forces.
 constexpr double drift_price = 0.2;
 /// The share of the stability limit that a step may use. The stiffest mode belongs to the lowest
@@ -37,6 +42,12 @@ double force_covariance(const Brackets& pair) {
 /// Var S̈, with S̈ = p·S″·p − F_i·F.
 double acceleration_variance(const Brackets& own) {
     return std::max(0.0, hessian_covariance(own) + force_covariance(own));
+}
+
+/// The power spectrum of a rate such as Ṡ = p·F with the variance 1 and the frequency `width`. It
+/// is fitted to spectra along finely stepped paths.
+double power(double omega, double width) {
+    return width > 0 ? std::exp(std::min(1.0, 4.9 - 3.1 * omega / width)) / width : 0;
 }
 
 double sample_variance(const std::vector<double>& values) {
@@ -99,15 +110,38 @@ double Forecaster::frequency(std::size_t term) const {
 
 double Forecaster::resonance(std::size_t term, const TermIntegration& integration) const {
     // The kicks add up Ṡ = p·F where the drifts integrate it, and cannot tell a frequency 2πm/h
-    // from none. The tail of Ṡ's power spectrum is fitted to spectra along finely stepped paths.
+    // from none.
     const double width = frequency(term) * (term == 0 ? 2.0 / 3 : 1);
-    if (width == 0) return 0;
-    const auto power = [&](double omega) {
-        return mean_.brackets[term][term].forces / width * std::exp(4.9 - 3.1 * omega / width);
-    };
     const double first = 2 * std::numbers::pi * integration.steps / length_;
     const double amplitude = 4 * edge_weight(integration.scheme) - 1;
-    return 2 * length_ * (amplitude * amplitude * power(first) + power(2 * first));
+    return 2 * length_ * mean_.brackets[term][term].forces *
+           (amplitude * amplitude * power(first, width) + power(2 * first, width));
+}
+
+double Forecaster::beats(std::size_t term, std::span<const TermIntegration> terms) const {
+    // A(t) F_i·F_j in the Hamiltonian changes H by the integral of A times the rate of F_i·F_j.
+    const double gauge_forces = mean_.brackets[0][0].forces;
+    const double width = frequency(term);
+    if (gauge_forces == 0 || !std::isfinite(width)) return 0;
+    const double slowest = 2 * std::numbers::pi / length_;
+    const int count = static_cast<int>(std::min(fastest_beat * width / slowest, 1000.0));
+    double sum = 0;
+    for (std::size_t other = 0; other < term; ++other) {
+        // Only the variance of the product with the total force is known, and the gauge term's is
+        // most of that.
+        const double share = mean_.brackets[other][other].forces / gauge_forces;
+        double omega = 0;
+        for (const double amplitude : beat_amplitudes(terms[other], terms[term], length_, count)) {
+            omega += slowest;
+            sum += share * amplitude * amplitude * power(omega, width);
+        }
+    }
+    return length_ / 2 * beating_share * width * width * sum *
+           std::max(0.0, force_covariance(mean_.brackets[term][term]));
+}
+
+double Forecaster::from_fits(std::size_t term, std::span<const TermIntegration> terms) const {
+    return resonance(term, terms[term]) + beats(term, terms);
 }
 
 double Forecaster::variance(std::span<const TermIntegration> terms,
@@ -130,7 +164,7 @@ double Forecaster::variance(std::span<const TermIntegration> terms,
                 among_quarks[n] += rest * surveys_[n].brackets[i][j].forces;
             }
         }
-        resonances += resonance(i, terms[i]);
+        resonances += from_fits(i, terms);
         if (terms[i].scheme != Scheme::ForceGradient) continue;
         const double h = length_ / terms[i].steps;
         fourth_order += std::pow(fourth_order_coefficient * std::pow(h * h * frequency(i), 2), 2) *
@@ -166,7 +200,7 @@ double Forecaster::relative_error(std::span<const TermIntegration> terms) const 
     const double scatter = (count - 1) * std::sqrt(sample_variance(jackknife) / count);
     double of_fit = 0;
     for (std::size_t k = 0; k < terms.size(); ++k) {
-        of_fit = std::hypot(of_fit, resonance_error * caution_.scale * resonance(k, terms[k]));
+        of_fit = std::hypot(of_fit, fit_error * caution_.scale * from_fits(k, terms));
     }
     return whole > 0 ? std::hypot(scatter, of_fit) / whole : 0;
 }

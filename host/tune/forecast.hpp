@@ -36,7 +36,7 @@ public:
     Forecaster(std::vector<Survey> surveys, double length, Caution caution = {});
 
     Forecast operator()(std::span<const TermIntegration> terms) const;
-    /// The error of the variance, relative to it: the surveys' scatter, and the resonance's fit.
+    /// The error of the variance, relative to it: the surveys' scatter, and that of the fits.
     double relative_error(std::span<const TermIntegration> terms) const;
     /// The fewest steps that keep clear of the integrator's instability.
     int fewest_steps(std::size_t term, Scheme scheme) const;
@@ -56,6 +56,10 @@ private:
     double critical_steps(std::size_t term, Scheme scheme) const;
     /// The variance of ΔH that no power of h describes, and that takes over at long steps.
     double resonance(std::size_t term, const TermIntegration& integration) const;
+    /// The variance of ΔH from the beats of this term's kicks with those of the terms before it.
+    double beats(std::size_t term, std::span<const TermIntegration> terms) const;
+    /// The sum of these two.
+    double from_fits(std::size_t term, std::span<const TermIntegration> terms) const;
     double variance(std::span<const TermIntegration> terms, const Schedule& schedule) const;
 
     std::vector<Survey> surveys_;

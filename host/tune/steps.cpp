@@ -53,16 +53,29 @@ private:
                 terms[k].scheme = scheme;
                 scale(terms, k, factor);
                 attempt(terms);
+                if (k > 0 && freedom_[0].steps) attempt_in_time(terms, k);
             }
         }
     }
 
-    void attempt(Integrations terms) {
-        for (std::size_t k = 0; k < terms.size(); ++k) {
-            if (!freedom_[k].steps) continue;
-            const int fewest = forecaster_.fewest_steps(k, terms[k].scheme);
-            terms[k].steps = std::min(std::max(terms[k].steps, fewest), most_steps);
+    /// With gauge steps that term k's divide, so that the two do not beat.
+    void attempt_in_time(Integrations terms, std::size_t k) {
+        const int steps = allowed_steps(terms, k);
+        const int below = terms[0].steps / steps * steps;
+        for (const int gauge_steps : {below, below + steps}) {
+            terms[0].steps = gauge_steps;
+            attempt(terms);
         }
+    }
+
+    int allowed_steps(const Integrations& terms, std::size_t k) const {
+        if (!freedom_[k].steps) return terms[k].steps;
+        const int fewest = forecaster_.fewest_steps(k, terms[k].scheme);
+        return std::min(std::max(terms[k].steps, fewest), most_steps);
+    }
+
+    void attempt(Integrations terms) {
+        for (std::size_t k = 0; k < terms.size(); ++k) terms[k].steps = allowed_steps(terms, k);
         const Forecast forecast = forecaster_(terms);
         const double value =
             std::log(effort(forecast, objective_)) + weight_ * rejection(forecast.variance);

@@ -27,7 +27,7 @@ constexpr double worthwhile = 0.97;
 /// Trajectories that lead to new fields for surveys, and those that confirm a choice.
 constexpr int survey_trajectories = 3;
 constexpr std::size_t trial_trajectories = 6;
-/// The forecast of the variance counts as much as this many trajectories' ΔH².
+/// The forecast of the variance counts at most as much as this many trajectories' ΔH².
 constexpr double forecast_weight = 20;
 /// A ΔH beyond this, and beyond five forecast standard deviations, is no ordinary step error.
 constexpr double least_spike = 3;
@@ -310,11 +310,12 @@ private:
         const std::vector<TrajectoryRecord>& trials = result_.trials;
         const auto count = static_cast<double>(trials.size());
         const Forecast expected = forecast();
-        const double weight = forecast_weight + count;
+        // The mean ΔH² of n trajectories has the relative error (2/n)^½.
+        const double known_error = forecaster().relative_error(integrations_of(config_));
+        const double worth = 2 / (2 / forecast_weight + known_error * known_error);
         const double variance =
-            (forecast_weight * expected.variance + count * variance_from(trials)) / weight;
-        const double spread = std::hypot(std::sqrt(2 / weight),
-                                         forecaster().relative_error(integrations_of(config_)));
+            (worth * expected.variance + count * variance_from(trials)) / (worth + count);
+        const double spread = std::sqrt(2 / (worth + count));
         const double acceptance = acceptance_at(variance);
         const double error =
             (acceptance_at(variance / (1 + spread)) - acceptance_at(variance * (1 + spread))) / 2;

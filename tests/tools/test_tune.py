@@ -49,6 +49,10 @@ def continued(pfhmc, name, first, count, *flags):
     return pfhmc.json("summary", "run", "--skip", first)
 
 
+def mean_rejection(history):
+    return fmean(max(0, -math.expm1(-line["dH"])) for line in history)
+
+
 def test_the_tuned_chain_does_what_was_predicted(pfhmc, thermalized):
     config = thermalized(PLAIN)
     before = digests(pfhmc.folder / "run")
@@ -62,6 +66,38 @@ def test_the_tuned_chain_does_what_was_predicted(pfhmc, thermalized):
     for term, found in zip(report["terms"], summary["terms"], strict=True):
         assert term["name"] == found["name"]
         assert term["force_avg"] == pytest.approx(found["force_avg"]["value"], rel=0.1)
+
+
+def forecast_and_measured_rejection(pfhmc, read_history, config, first, count, *flags):
+    """For the config's own steps. There is no time for trials, so the forecast stands alone."""
+    pins = ("--pin", "steps", "--pin", "scheme", "--pin", "ellipse", "--time-limit", 0.001)
+    report, _ = tuned(pfhmc, config, "--set=hmc.length=2", *flags, *pins, *BY_COUNT)
+    continued(pfhmc, "tuned.json", first, count)
+    return 1 - report["acceptance"]["value"], mean_rejection(read_history("run")[first:])
+
+
+@pytest.mark.long
+def test_the_resonance_of_a_coarse_term_is_predicted(pfhmc, thermalized, read_history):
+    # Four steps of the correction cause most of this schedule's ΔH, and no power of h shows it.
+    quark = {"kappa": 0.163, "ellipse": {"mu": 1.27, "nu": 0.953}, "steps": 8}
+    quark["filters"] = [{"polynomial": 6, "steps": 6, "scheme": "force-gradient"}]
+    config = thermalized([quark], lattice=(4, 4, 8, 8), beta=5.3)
+    continued(pfhmc, config, 40, 80, "--set=solver.force_tolerance=1e-5")
+    steps = ("--set=quarks.0.steps=4", "--set=gauge.steps=12", "--set=gauge.scheme=force-gradient")
+    forecast, measured = forecast_and_measured_rejection(
+        pfhmc, read_history, config, 120, 300, *steps
+    )
+    assert forecast == pytest.approx(measured, abs=0.08)
+
+
+def test_the_beat_of_two_terms_is_predicted(pfhmc, thermalized, read_history):
+    # One more gauge step would leave a sixth of the rejections.
+    config = thermalized([{"kappa": 0.14, "steps": 10}])
+    steps = ("--set=gauge.steps=19", "--set=hmc.scheme=force-gradient")
+    forecast, measured = forecast_and_measured_rejection(
+        pfhmc, read_history, config, 40, 150, *steps
+    )
+    assert forecast == pytest.approx(measured, rel=0.4)
 
 
 def tuned_quenched(pfhmc, thermalized, scheme, acceptance):
@@ -79,7 +115,7 @@ def test_a_quenched_chain_reaches_the_wanted_acceptance(
 ):
     def rejection(first, *flags):
         continued(pfhmc, "tuned.json", first, 500, *flags)
-        return fmean(max(0, -math.expm1(-line["dH"])) for line in read_history("run")[first:])
+        return mean_rejection(read_history("run")[first:])
 
     report, written = tuned_quenched(pfhmc, thermalized, scheme, wanted)
     assert written["gauge"]["scheme"] == scheme
@@ -113,14 +149,15 @@ def test_pinned_steps_beyond_the_stability_limit_are_reported(pfhmc, thermalized
 
 def test_quick_mode_follows_the_papers_recipe(pfhmc, thermalized):
     config = thermalized(PF_MP)
-    report, written = tuned(pfhmc, config, "--quick", "--acceptance", 0.98)
+    # Trials would add surveys, and the reported forces would not be those behind the steps.
+    report, written = tuned(pfhmc, config, "--quick", "--acceptance", 0.98, "--time-limit", 0.001)
     names = [term["name"] for term in report["terms"]]
     assert names == ["gauge", "P4", "correction", "ratio(0.13/0.15)"]
     assert written["quarks"][0]["ellipse"] == {"mu": 1.2, "nu": 0.9}
     gauge = report["terms"][0]
     for term in report["terms"]:
         share = gauge["steps"] * term["force_max"] / gauge["force_max"]
-        assert term["steps"] == pytest.approx(share, abs=1.5)
+        assert term["steps"] == pytest.approx(share, abs=1)
         assert (term["scheme"], term.get("force_tolerance", 1e-8)) == ("2mn", 1e-8)
 
 
