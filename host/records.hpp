@@ -16,6 +16,7 @@ struct TermRecord {
     std::int64_t hops = 0;
     double force_avg = 0;  ///< over links and evaluations
     double force_max = 0;
+    double n_mat_per_force = 0;  ///< of those between the ends, which need no action
 };
 
 struct TrajectoryRecord {

@@ -11,6 +11,7 @@ void to_json(Json& json, const TermRecord& term) {
     json["hops"] = term.hops;
     json["force_avg"] = term.force_avg;
     json["force_max"] = term.force_max;
+    json["n_mat_per_force"] = term.n_mat_per_force;
 }
 
 void to_json(Json& json, const TrajectoryRecord& record) {

@@ -19,7 +19,7 @@ void MolecularDynamics::timed(const std::string& name, const Work& work) {
 }
 
 template <class Work>
-void MolecularDynamics::charge(std::size_t term, const Work& work) {
+Cost MolecularDynamics::charge(std::size_t term, const Work& work) {
     const Cost before = lattice_.cost;
     try {
         timed(plans_[term].name, work);
@@ -27,7 +27,9 @@ void MolecularDynamics::charge(std::size_t term, const Work& work) {
         throw RunError("term " + plans_[term].name + ": " + failure.what() +
                        plans_[term].failure_hint());
     }
-    terms_[term].cost += lattice_.cost - before;
+    const Cost spent = lattice_.cost - before;
+    terms_[term].cost += spent;
+    return spent;
 }
 
 KickTarget MolecularDynamics::target(std::size_t term, AlgebraField& momenta, double size,
@@ -44,7 +46,7 @@ std::vector<double> MolecularDynamics::refresh(const GaugeField& links, std::uin
         if (term.evaluations > 0) term.statistics.take();
         term.evaluations = 0;
         term.cost = {};
-        charge(k, [&] {
+        term.of_ends = charge(k, [&] {
             actions[k] =
                 term.action->refresh(links, {seed, trajectory, NoiseStream::first_term + k});
         });
@@ -102,7 +104,9 @@ EndActions MolecularDynamics::integrate(const Schedule& schedule, int direction,
                 charge(k, [&] { term(k).kick_and_drift(links, onto, next); });
                 has_drifted = true;
             } else {
-                charge(k, [&] { actions[k] = term(k).kick(links, onto, accuracy); });
+                const Cost spent =
+                    charge(k, [&] { actions[k] = term(k).kick(links, onto, accuracy); });
+                if (accuracy == Accuracy::Action) terms_[k].of_ends += spent;
             }
         }
         if (!has_drifted) timed("drift", [&] { drift(links, links, momenta, next); });
@@ -117,8 +121,10 @@ std::vector<TermRecord> MolecularDynamics::take_records() {
         Term& term = terms_[k];
         const ForceSize force = term.statistics.take();
         const double forces = 4 * lattice_.sites() * static_cast<double>(term.evaluations);
+        const double between_ends = std::max(1.0, static_cast<double>(term.evaluations - 2));
         records.push_back({plans_[k].name, std::exchange(term.evaluations, 0), term.cost.n_mat(),
-                           term.cost.hops, force.sum / forces, force.largest});
+                           term.cost.hops, force.sum / forces, force.largest,
+                           (term.cost - term.of_ends).n_mat() / between_ends});
     }
     return records;
 }

@@ -41,13 +41,14 @@ private:
         std::unique_ptr<ActionTerm> action;
         ForceStatistics statistics;
         Cost cost{};
+        Cost of_ends{};  ///< the heat bath, and the first and the last kick
         std::int64_t evaluations = 0;
     };
 
     template <class Work>
     void timed(const std::string& name, const Work& work);
     template <class Work>
-    void charge(std::size_t term, const Work& work);
+    Cost charge(std::size_t term, const Work& work);
     KickTarget target(std::size_t term, AlgebraField& momenta, double size, double keep = 1);
     void displaced_kicks(const Step& step, int direction, const GaugeField& links,
                          AlgebraField& momenta);

@@ -12,7 +12,7 @@ import pytest
 from run_support import ENDLESS, checkpoints, count_lines, digests, legs, until, wait_for
 
 HISTORY_KEYS = {"trajectory", "dH", "accepted", "plaquette", "seconds", "n_mat", "hops", "terms"}
-TERM_KEYS = {"name", "evaluations", "n_mat", "hops", "force_avg", "force_max"}
+TERM_KEYS = {"name", "evaluations", "n_mat", "hops", "force_avg", "force_max", "n_mat_per_force"}
 
 
 def test_a_run_fills_its_folder(pfhmc, write_config, read_history, tmp_path):

@@ -172,6 +172,24 @@ TEST_CASE("this backend follows the trajectory of the CPU in double precision", 
     CHECK(n_mat == record.n_mat);
 }
 
+TEST_CASE("one more step costs its forces, without a share of the heat bath or the action") {
+    const auto [scheme, forces] =
+        GENERATE(table<std::string, int>({{"leapfrog", 1}, {"2mn", 2}, {"force-gradient", 3}}));
+    // The trajectory is so short that all its forces take the same iterations.
+    const auto terms_with = [name = scheme](int steps) {
+        Chain chain(make_config(R"([{"polynomial": 4, "steps": 2}])",
+                                {"hmc.length=1e-9", "solver.force_tolerance=1e-3",
+                                 "hmc.scheme=" + name, fmt::format("quarks.0.steps={}", steps)}));
+        return chain.hmc.run(chain.engine.links, 1).terms;
+    };
+    const std::vector<TermRecord> coarse = terms_with(2);
+    const std::vector<TermRecord> fine = terms_with(3);
+    CAPTURE(scheme);
+    CHECK(coarse[1].n_mat_per_force == 3);
+    CHECK(coarse[2].n_mat_per_force > 3);
+    CHECK(fine[2].n_mat - coarse[2].n_mat == forces * coarse[2].n_mat_per_force);
+}
+
 TEST_CASE("the chain has the same bits on one, two and three threads") {
     const Config config =
         make_config(filtered, {"lattice=[8,8,6,8]", "hmc.warmup=1", "quarks[0].guess=2"});
