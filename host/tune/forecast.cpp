@@ -21,7 +21,7 @@ constexpr double fastest_beat = 5;
 /// A drift's time, in gauge forces.
 constexpr double drift_price = 0.2;
 /// The share of the stability limit that a step may use. The stiffest mode belongs to the lowest
-/// mode of K, which moves during a trajectory. The paper's best PF-MP run uses about 0.55.
+/// mode of K, which moves during a trajectory.
 constexpr double safe_share = 0.6;
 /// A term that uses less of it is not blamed for a spike.
 constexpr double harmless_share = 0.3;
