@@ -185,7 +185,8 @@ TEST_CASE("one more step costs its forces, without a share of the heat bath or t
     const std::vector<TermRecord> coarse = terms_with(2);
     const std::vector<TermRecord> fine = terms_with(3);
     CAPTURE(scheme);
-    CHECK(coarse[1].n_mat_per_force == 3);
+    // P4 takes K three times, and M once more for its last outer product.
+    CHECK(coarse[1].n_mat_per_force == 3.5);
     CHECK(coarse[2].n_mat_per_force > 3);
     CHECK(fine[2].n_mat - coarse[2].n_mat == forces * coarse[2].n_mat_per_force);
 }
