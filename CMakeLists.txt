@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(pfhmc VERSION 0.1.0 LANGUAGES CXX
+project(pfhmc VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Hybrid Monte Carlo for Wilson quarks with polynomial and mass filters")
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
@@ -11,7 +11,7 @@ add_subdirectory(kernels)
 add_subdirectory(solvers)
 add_subdirectory(integrators)
 add_subdirectory(host)
-add_subdirectory(tools)
+add_subdirectory(tools/cli)
 include(Install)
 
 if(PFHMC_TESTS)

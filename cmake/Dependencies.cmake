@@ -35,6 +35,21 @@ function(pfhmc_fetch name version alias)
   set(PFHMC_FETCHED_TARGETS ${PFHMC_FETCHED_TARGETS} ${target} PARENT_SCOPE)
 endfunction()
 
+# Finds a library in the first of several major versions, of which none passes for another. A search
+# that fails forgets <name>_DIR, so the folder that the user or the last run chose is passed on.
+macro(pfhmc_find_any_of name)
+  set(chosen_folder "")
+  if(IS_DIRECTORY "${${name}_DIR}")
+    set(chosen_folder PATHS ${${name}_DIR} NO_DEFAULT_PATH)
+  endif()
+  foreach(major IN ITEMS ${ARGN})
+    find_package(${name} ${major} QUIET NO_MODULE ${chosen_folder})
+    if(${name}_FOUND)
+      break()
+    endif()
+  endforeach()
+endmacro()
+
 find_package(fmt 9 QUIET)
 if(NOT fmt_FOUND)
   pfhmc_fetch(fmt 9.1.0 fmt::fmt INCLUDE include SOURCES src/format.cc src/os.cc
@@ -53,7 +68,7 @@ if(NOT CLI11_FOUND)
     GITHUB CLIUtils/CLI11 70f8072f9dd2292fd0b9f9e5f58e279f60483ed3)
 endif()
 
-find_package(Eigen3 3.4 QUIET NO_MODULE)
+pfhmc_find_any_of(Eigen3 5 3.4)
 if(NOT Eigen3_FOUND)
   pfhmc_fetch(Eigen3 3.4.0 Eigen3::Eigen INCLUDE .
     ARCHIVE URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
@@ -81,14 +96,11 @@ endif()
 if(NOT RANDOM123_INCLUDE_DIR)
   pfhmc_fetch(Random123 1.14.0 Random123::Random123 INCLUDE include
     GITHUB DEShawResearch/random123 726a093cd9a73f3ec3c8d7a70ff10ed8efec8d13)
-  set(RANDOM123_INCLUDE_DIR $<BUILD_INTERFACE:${Random123_SOURCE_DIR}/include>)
+  set(RANDOM123_INCLUDE_DIR ${Random123_SOURCE_DIR}/include)
 endif()
 
 if(PFHMC_TESTS)
-  find_package(Catch2 3 QUIET)
-  if(NOT Catch2_FOUND)
-    find_package(Catch2 2.13 QUIET)
-  endif()
+  pfhmc_find_any_of(Catch2 3 2.13)
   if(NOT Catch2_FOUND)
     pfhmc_fetch(Catch2 2.13.10 Catch2::Catch2 INCLUDE single_include
       GITHUB catchorg/Catch2 182c910b4b63ff587a3440e08f84f70497e49a81)

@@ -5,12 +5,23 @@ set(PFHMC_CUDA AUTO CACHE STRING "Build the CUDA backend: ON, OFF or AUTO")
 set(PFHMC_NCCL AUTO CACHE STRING "Build for many GPUs: ON, OFF or AUTO")
 set(PFHMC_MPI AUTO CACHE STRING "Build for many processes: ON, OFF or AUTO")
 set(PFHMC_ARCH native CACHE STRING "CPU to compile for, as -march takes it")
+option(PFHMC_QUICK "Compile for this machine's GPUs alone, or else for sm_80" OFF)
+option(PFHMC_ANY_COMPILER "Go on with a compiler that is not supported" OFF)
 option(PFHMC_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(PFHMC_WERROR "Treat compiler warnings as errors" OFF)
 option(PFHMC_UNITY "Compile the sources of a folder as one unit" ON)
 option(PFHMC_CCACHE "Compile through ccache where it is installed" ON)
 set(PFHMC_TEST_DATA "" CACHE PATH "Folder of reference data for the tests")
 set(PFHMC_GPU_LAUNCHER "" CACHE FILEPATH "Program that runs the GPU tests without a GPU")
+
+# The CPU kernels are written in the vector extensions of GCC and Clang, and the exact sums need
+# arithmetic that is never reordered.
+set(compiler ${CMAKE_CXX_COMPILER_ID}-${CMAKE_CXX_COMPILER_VERSION})
+if(NOT compiler MATCHES "^(GNU-(1[1-9]|[2-9][0-9])|Clang-(1[4-9]|[2-9][0-9]))\\." AND NOT PFHMC_ANY_COMPILER)
+  message(FATAL_ERROR "${CMAKE_CXX_COMPILER} is ${compiler}, but pfhmc needs g++ 11 or clang++ 14, or "
+    "later. Load such a compiler's module, and configure a new build folder with CXX=g++: some "
+    "modules, as that of NVIDIA's HPC SDK, set CXX to their own compiler.")
+endif()
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -45,7 +56,7 @@ function(pfhmc_compile_by_folder target)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(GET folder FILENAME group)
     cmake_path(IS_PREFIX PROJECT_BINARY_DIR ${source} generated)
-    if(NOT generated)
+    if(NOT generated AND source MATCHES "\\.cpp$")
       set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
     endif()
   endforeach()

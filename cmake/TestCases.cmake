@@ -1,6 +1,10 @@
 # Turns Catch2 programs and pytest files into ctest cases. Those tagged or marked `long` get that
 # label. What cannot run on this machine shows as skipped, or fails if PFHMC_NO_SKIPS is 1.
 
+if(POLICY CMP0174)  # MISSING may be empty
+  cmake_policy(SET CMP0174 NEW)
+endif()
+
 set(test_environment OMP_NUM_THREADS=1 PFHMC=${PROJECT_BINARY_DIR}/pfhmc)
 if(PFHMC_TEST_DATA)
   list(APPEND test_environment PFHMC_TEST_DATA=${PFHMC_TEST_DATA})
@@ -70,7 +74,7 @@ function(pfhmc_add_catch_cases name sources)
   endif()
 
   pfhmc_add_catch_case(${name} test_${name} "~[.]~[long]${available}" cpu)
-  if(name MATCHES "^(kernels|solvers|hmc)$")
+  if(name MATCHES "^(kernels|solvers|hmc|measure)$")
     pfhmc_add_catch_case(${name}.cuda test_${name} "[device]~[long]${available}" cuda)
   endif()
   list(FILTER tags INCLUDE REGEX "\\[long\\]")

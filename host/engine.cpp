@@ -14,11 +14,21 @@ void Engine::start(const HmcConfig& hmc) {
     if (hmc.start == StartKind::Cold) return links.set_cold();
     if (hmc.start == StartKind::Hot) return links.set_hot({hmc.seed, 0, NoiseStream::hot_start});
     try {
-        read_gauge_file(hmc.start_file, links, lattice.world());
+        read_gauge_file(hmc.start_file, links, lattice.world(), {.may_cut_open = true});
     } catch (const InputError& error) {
         throw InputError(std::string("hmc.start.file: ") + error.what());
     }
     links.reunitarize();
+}
+
+void inspect_start_file(const Config& config, Communicator& world) {
+    if (config.hmc.start != StartKind::File) return;
+    try {
+        const bool open = inspect_gauge_file(config.hmc.start_file, config.lattice, world).open;
+        check_boundary(open, config.time_boundary == TimeBoundary::Open, {.may_cut_open = true});
+    } catch (const InputError& error) {
+        throw InputError(std::string("hmc.start.file: ") + error.what());
+    }
 }
 
 }  // namespace pfhmc

@@ -10,7 +10,8 @@ struct Engine {
     /// Collective. The links are undefined. Throws InputError if the machine cannot run the config.
     Engine(const Config& config, Communicator& world);
 
-    /// Cold, hot, or from the start file and projected onto SU(3).
+    /// Cold, hot, or from the start file and projected onto SU(3). Open boundaries cut a periodic
+    /// file.
     void start(const HmcConfig& hmc);
 
     Lattice lattice;
@@ -18,5 +19,8 @@ struct Engine {
     Dirac dirac{lattice};
     Workspace workspace{dirac};
 };
+
+/// Collective. Refuses a start file whose header or boundary does not fit the config.
+void inspect_start_file(const Config& config, Communicator& world);
 
 }  // namespace pfhmc

@@ -16,7 +16,8 @@ struct TermRecord {
     std::int64_t hops = 0;
     double force_avg = 0;  ///< over links and evaluations
     double force_max = 0;
-    double n_mat_per_force = 0;  ///< of those between the ends, which need no action
+    double n_mat_per_force = 0;    ///< of those between the ends, which need no action
+    std::int64_t coarse_hops = 0;  ///< of multigrid
 };
 
 struct TrajectoryRecord {
@@ -29,6 +30,7 @@ struct TrajectoryRecord {
     double n_mat = 0;
     std::int64_t hops = 0;
     std::vector<TermRecord> terms;  ///< gauge first
+    std::int64_t coarse_hops = 0;
 };
 
 /// What is left after a trajectory and its reverse.
@@ -44,6 +46,15 @@ struct Spectrum {
 
 struct FlowPoint {
     double t, plaquette, energy, charge;
+    /// With open boundaries, by time slice: the mean of the energy and the sum of the charge.
+    std::vector<double> energy_slices{}, charge_slices{};
+};
+
+/// From one source, summed over space and indexed by the absolute time.
+struct SourceCorrelators {
+    int time = 0;               ///< of the source
+    std::vector<double> pion;   ///< ⟨P P⟩
+    std::vector<double> axial;  ///< ⟨A_t P⟩, signed so that m = ∂_t axial / (2 pion)
 };
 
 struct Measurements {
@@ -53,6 +64,12 @@ struct Measurements {
     std::optional<Spectrum> spectrum;
     std::vector<double> pion;
     std::vector<FlowPoint> flow;
+    double kappa = 0;  ///< of the spectrum and the correlators; 0 without them
+    /// The point source, whose correlator `pion` repeats, or else the wall sources.
+    std::vector<SourceCorrelators> sources{};
+    std::optional<double> gauge_action{}, smeared_plaquette{}, ln_det_odd{};
+    std::vector<double> plaquette_slices{};  ///< with open boundaries
+    std::optional<double> weight{};          ///< of twisted-mass reweighting
 };
 
 /// Time spent in one term or kernel since profiling began.

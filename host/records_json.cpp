@@ -9,6 +9,7 @@ void to_json(Json& json, const TermRecord& term) {
     json["evaluations"] = term.evaluations;
     json["n_mat"] = term.n_mat;
     json["hops"] = term.hops;
+    if (term.coarse_hops > 0) json["coarse_hops"] = term.coarse_hops;
     json["force_avg"] = term.force_avg;
     json["force_max"] = term.force_max;
     json["n_mat_per_force"] = term.n_mat_per_force;
@@ -23,6 +24,7 @@ void to_json(Json& json, const TrajectoryRecord& record) {
     json["seconds"] = record.seconds;
     json["n_mat"] = record.n_mat;
     json["hops"] = record.hops;
+    if (record.coarse_hops > 0) json["coarse_hops"] = record.coarse_hops;
     json["terms"] = record.terms;
 }
 
@@ -36,17 +38,36 @@ void to_json(Json& json, const FlowPoint& point) {
     json["plaquette"] = point.plaquette;
     json["energy"] = point.energy;
     json["charge"] = point.charge;
+    if (!point.energy_slices.empty()) json["energy_slices"] = point.energy_slices;
+    if (!point.charge_slices.empty()) json["charge_slices"] = point.charge_slices;
+}
+
+void to_json(Json& json, const SourceCorrelators& source) {
+    json["time"] = source.time;
+    json["pion"] = source.pion;
+    json["axial"] = source.axial;
 }
 
 void to_json(Json& json, const Measurements& measurements) {
     json["plaquette"] = measurements.plaquette;
     json["link_trace"] = measurements.link_trace;
     json["polyakov"] = Json::array({measurements.polyakov.real(), measurements.polyakov.imag()});
+    const auto add = [&](const char* key, const std::optional<double>& value) {
+        if (value) json[key] = *value;
+    };
+    if (!measurements.plaquette_slices.empty())
+        json["plaquette_slices"] = measurements.plaquette_slices;
+    add("gauge_action", measurements.gauge_action);
+    add("smeared_plaquette", measurements.smeared_plaquette);
+    add("weight", measurements.weight);
+    if (measurements.kappa > 0) json["kappa"] = measurements.kappa;
+    add("ln_det_odd", measurements.ln_det_odd);
     if (measurements.spectrum) {
         json["lambda_min"] = measurements.spectrum->lambda_min;
         json["lambda_max"] = measurements.spectrum->lambda_max;
     }
     if (!measurements.pion.empty()) json["pion"] = measurements.pion;
+    if (!measurements.sources.empty()) json["sources"] = measurements.sources;
     if (!measurements.flow.empty()) json["flow"] = measurements.flow;
 }
 

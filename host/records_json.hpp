@@ -17,6 +17,7 @@ void to_json(Json& json, const TermRecord& term);
 void to_json(Json& json, const TrajectoryRecord& record);
 void to_json(Json& json, const Reversibility& reversibility);
 void to_json(Json& json, const FlowPoint& point);
+void to_json(Json& json, const SourceCorrelators& source);
 /// "polyakov" is [re, im]. What was not measured is left out.
 void to_json(Json& json, const Measurements& measurements);
 void to_json(Json& json, const ProfileEntry& entry);

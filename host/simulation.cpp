@@ -1,11 +1,15 @@
 #include "host/simulation.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <stdexcept>
 
+#include "host/config/choices.hpp"
 #include "host/config/names.hpp"
 #include "host/hmc/hmc.hpp"
 #include "host/measure/measure.hpp"
+#include "host/tune/self_tuner.hpp"
 
 namespace pfhmc {
 namespace {
@@ -22,18 +26,39 @@ std::vector<ProfileEntry> longest_first(const Timings& timings) {
 }  // namespace
 
 struct Simulation::Parts {
-    Parts(const Config& config, Communicator& world) : config(config), engine(config, world) {
-        if (config.gauge.integration.steps > 0) hmc.emplace(config, engine.workspace);
+    Parts(const Config& config, Communicator& world)
+        : given(config), config(config), engine(config, world) {
+        if (config.gauge.integration.steps > 0 && !config.hmc.tune) chain();
     }
 
     Hmc& chain() {
-        if (!hmc) throw std::logic_error("a config with no gauge steps has no chain");
-        return *hmc;
+        if (config.gauge.integration.steps == 0)
+            throw std::logic_error("a config with no gauge steps has no chain");
+        return hmc ? *hmc : hmc.emplace(config, engine.workspace);
     }
 
-    Config config;
+    void take_tuning(const std::string& text) {
+        tuning = parse_tuning_state(text, given);
+        tuning_text = text;
+        config = tuning->config;
+    }
+
+    TrajectoryRecord run(std::int64_t number, const std::function<void(double)>& progress) {
+        if (!given.hmc.tunes(number)) return chain().run(engine.links, number, progress);
+        hmc.reset();
+        const TuningStep step =
+            run_tuning_trajectory(engine, given, tuning_text, number, voice, progress);
+        take_tuning(step.state);
+        return step.record;
+    }
+
+    const Config given;
+    Config config;  ///< with the tuning's choices
     Engine engine;
     std::optional<Hmc> hmc;
+    std::string tuning_text;
+    std::optional<TuningState> tuning;
+    TuningVoice voice{[](const std::string&) {}, [](const std::string&) {}};
     bool profiling = false;
     Profile profile;
     Timings kernel_timings;
@@ -68,11 +93,50 @@ void Simulation::resume() {
     parts_->engine.links.drop_third_rows();
 }
 
+const std::string& Simulation::tuning_state() const {
+    return parts_->tuning_text;
+}
+
+void Simulation::resume_tuning(const std::string& state, std::int64_t last) {
+    const Config& given = parts_->given;
+    parts_->tuning_text = state;
+    if (!given.hmc.tune) return;
+    const bool is_over = !given.hmc.tunes(last + 1);
+    if (is_over && (state.empty() || !has_terms_of(stored_choices(state), given))) {
+        throw InputError(
+            fmt::format("hmc.tune.until is {}, but the chain is at trajectory {} and has not been "
+                        "tuned{}. Raise it to tune from here on.",
+                        given.hmc.tune->until, last, state.empty() ? "" : " for these filters"));
+    }
+    if (state.empty()) return;
+    parts_->hmc.reset();
+    parts_->take_tuning(state);
+    if (is_over && parts_->tuning.value_or(TuningState{}).frozen_at == 0) {
+        parts_->take_tuning(freeze_tuning(parts_->engine, given, state, last, parts_->voice));
+    }
+}
+
+void Simulation::tell_of_tuning(std::function<void(const std::string&)> note,
+                                std::function<void(const std::string&)> warn) {
+    parts_->voice = {std::move(note), std::move(warn)};
+}
+
+std::optional<TuningReport> Simulation::tuning() const {
+    const std::optional<TuningState>& state = parts_->tuning;
+    if (!state) return std::nullopt;
+    return TuningReport{frozen(state->config),
+                        state->frozen_at,
+                        state->acceptance.value,
+                        state->acceptance.error,
+                        state->trajectory.n_mat,
+                        state->spent.n_mat,
+                        state->frozen_at > 0 ? state->spent.bytes / state->trajectory.bytes : 0};
+}
+
 TrajectoryRecord Simulation::run_trajectory(std::int64_t number,
                                             const std::function<void(double)>& progress) {
     Engine& engine = parts_->engine;
-    const auto run = [&] { return parts_->chain().run(engine.links, number, progress); };
-    if (!parts_->profiling) return run();
+    if (!parts_->profiling || parts_->given.hmc.tunes(number)) return parts_->run(number, progress);
 
     // Only whole trajectories count: no files, measurements or checks, and none that was abandoned.
     struct Timer {
@@ -80,7 +144,7 @@ TrajectoryRecord Simulation::run_trajectory(std::int64_t number,
         ~Timer() { lattice.kernel_timings.reset(); }
     } const timer{engine.lattice};
     const Timings& timings = engine.lattice.kernel_timings.emplace(parts_->kernel_timings);
-    TrajectoryRecord record = run();
+    TrajectoryRecord record = parts_->run(number, progress);
     parts_->kernel_timings = timings;
     parts_->profile = {longest_first(parts_->chain().dynamics().timings()), longest_first(timings)};
     return record;
@@ -91,12 +155,14 @@ Reversibility Simulation::check_reversibility(std::int64_t number,
     return parts_->chain().check_reversibility(parts_->engine.links, number, progress);
 }
 
-std::vector<std::string> Simulation::check_spectrum() {
-    return ellipse_warnings(parts_->engine, parts_->config);
+std::vector<std::string> Simulation::check_spectrum(const std::function<void(double)>& progress) {
+    return ellipse_warnings(parts_->engine, parts_->config, progress);
 }
 
-Measurements Simulation::measure(const MeasureRequest& request) {
-    return pfhmc::measure(parts_->engine, request, parts_->config.solver);
+Measurements Simulation::measure(const MeasureRequest& request, std::int64_t trajectory,
+                                 const std::function<void(double)>& progress) {
+    parts_->engine.workspace.restart_multigrid({parts_->config.hmc.seed, trajectory});
+    return pfhmc::measure(parts_->engine, parts_->config, request, trajectory, progress);
 }
 
 void Simulation::start_profile() {

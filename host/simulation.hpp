@@ -8,10 +8,21 @@
 
 #include "host/config/config.hpp"
 #include "host/records.hpp"
-#include "kernels/communicator.hpp"
-#include "kernels/link_store.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/fields/link_store.hpp"
 
 namespace pfhmc {
+
+/// What a run that tunes itself has come to.
+struct TuningReport {
+    /// With the choices so far, and nothing open.
+    Config config;
+    std::int64_t frozen_at = 0;  ///< 0 while it tunes; the figures below are for afterwards
+    double acceptance = 0, acceptance_error = 0;
+    double n_mat = 0;  ///< of a trajectory
+    /// The price of choosing.
+    double spent_n_mat = 0, spent_trajectories = 0;
+};
 
 class Simulation {
 public:
@@ -34,7 +45,19 @@ public:
     /// After a checkpoint was read into links(): keeps its bits.
     void resume();
 
-    /// Trajectory `number` (from 1) is a function of the links, the config and that number.
+    /// With hmc.tune, what a checkpoint must hold beside the links; empty before any trajectory.
+    const std::string& tuning_state() const;
+    /// Takes that up after trajectory `last`. Throws InputError if the tuning is over and has not
+    /// chosen all that the config leaves open.
+    void resume_tuning(const std::string& state, std::int64_t last);
+    /// `warn` is told if the field is still drifting when the choices freeze.
+    void tell_of_tuning(std::function<void(const std::string&)> note,
+                        std::function<void(const std::string&)> warn);
+    /// Nothing without hmc.tune, or before its first trajectory.
+    std::optional<TuningReport> tuning() const;
+
+    /// Trajectory `number` (from 1) is a function of the links, the config and that number, and
+    /// up to hmc.tune.until of the tuning's state.
     /// `progress` is called often with the fraction done. It may throw to abandon the trajectory;
     /// after any exception the links are those from before the call.
     TrajectoryRecord run_trajectory(std::int64_t number,
@@ -45,8 +68,11 @@ public:
     Reversibility check_reversibility(std::int64_t number,
                                       const std::function<void(double)>& progress = {});
     /// A warning for each quark whose filtered operator has eigenvalues beyond its ellipse.
-    std::vector<std::string> check_spectrum();
-    Measurements measure(const MeasureRequest& request);
+    /// `progress` is as for a trajectory.
+    std::vector<std::string> check_spectrum(const std::function<void(double)>& progress = {});
+    /// With the config's action. The noise is a function of hmc.seed and `trajectory`.
+    Measurements measure(const MeasureRequest& request, std::int64_t trajectory = 0,
+                         const std::function<void(double)>& progress = {});
 
     /// Times every term and kernel from now on, which slows a GPU down. Changes no result.
     void start_profile();

@@ -8,13 +8,16 @@
 #include <string>
 #include <vector>
 
-#include "kernels/communicator.hpp"
-#include "kernels/decomposition.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/layout/decomposition.hpp"
+#include "kernels/site/clover.hpp"
+#include "kernels/site/coarse.hpp"
 #include "kernels/site/dirac.hpp"
 #include "kernels/site/gauge.hpp"
 #include "kernels/site/global.hpp"
 #include "kernels/site/observables.hpp"
 #include "kernels/site/vector.hpp"
+#include "kernels/site/way_back.hpp"
 
 namespace pfhmc {
 
@@ -43,6 +46,8 @@ class Loop {
 public:
     virtual ~Loop() = default;
     virtual SolverStatus run() = 0;
+    /// A hint for the next run: between which factors |r|² must fall before it stops.
+    virtual void expect(double /*least*/, double /*most*/) {}
 };
 
 /// Real matrices on the device, by columns.
@@ -63,6 +68,8 @@ public:
                              const DiracKernel<float>& second, const Launch& second_launch) = 0;
     virtual void launch_pair(const DiracKernel<double>& first, const Sites& first_sites,
                              const DiracKernel<double>& second, const Launch& second_launch) = 0;
+    virtual void launch_pair(const DiracKernel<Fixed>& first, const Sites& first_sites,
+                             const DiracKernel<Fixed>& second, const Launch& second_launch) = 0;
 };
 
 class Device {
@@ -83,7 +90,12 @@ public:
 
     virtual void launch(const DiracKernel<float>& kernel, const Launch& launch) = 0;
     virtual void launch(const DiracKernel<double>& kernel, const Launch& launch) = 0;
+    virtual void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) = 0;
+    virtual void launch(const HalfVectorKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const GaugeKernel& kernel, const Launch& launch) = 0;
+    virtual void launch(const LoopKernel& kernel, const Launch& launch) = 0;
+    virtual void launch(const CloverKernel& kernel, const Launch& launch) = 0;
+    virtual void launch(const MultigridKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const ObservableKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const VectorKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const SourceKernel& kernel, const Launch& launch) = 0;
@@ -98,6 +110,16 @@ public:
     virtual void start_exchange(std::span<const Transfer> transfers) = 0;
     virtual void finish_exchange() = 0;
     virtual void sum_over_ranks(const SumTarget& sums) = 0;
+    /// The same, but it may go on beside other work until the next exchange has finished.
+    virtual void start_sum_over_ranks(const SumTarget& sums) { sum_over_ranks(sums); }
+    /// Whether kernels use their Outlet.
+    virtual bool packs_halos() const { return false; }
+    /// Of the cache that a sweep in the order of a list of sites goes through; 0 if the backend
+    /// orders its sweeps itself.
+    virtual std::size_t cache_bytes() const { return 0; }
+
+    /// Ends the transport between ranks, before the memory that it has used is freed.
+    virtual void disconnect() noexcept {}
 
     /// `iteration` must queue the same work at every call, all of it with the status's stop flag.
     virtual std::unique_ptr<Loop> make_loop(std::function<void()> iteration,

@@ -15,4 +15,9 @@ struct RunError : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
+/// The numbers went wrong, and the machine is sound: other steps or other noise may succeed.
+struct NumericalFailure : RunError {
+    using RunError::RunError;
+};
+
 }  // namespace pfhmc

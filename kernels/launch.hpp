@@ -1,11 +1,12 @@
 // Launches that a profile can account for.
 #pragma once
 
+#include <stdexcept>
 #include <type_traits>
 
 #include "kernels/device.hpp"
-#include "kernels/lattice.hpp"
-#include "kernels/spinor.hpp"
+#include "kernels/fields/spinor.hpp"
+#include "kernels/layout/lattice.hpp"
 
 namespace pfhmc {
 
@@ -23,7 +24,7 @@ template <class Queue>
 void account(Lattice& lattice, const Work& work, int elements, const Queue& queue) {
     if (!lattice.kernel_timings) return queue();
     std::string name = work.name;
-    if (work.precision) name += *work.precision == Precision::Single ? ", single" : ", double";
+    if (work.precision) name += std::string(", ") + precision_name(*work.precision);
     Timing& timing = (*lattice.kernel_timings)[name];
     time_into(timing, lattice, queue);
     const double sites = static_cast<double>(elements) * volume(lattice.decomposition().lanes);
@@ -39,6 +40,11 @@ void launch(Lattice& lattice, const Work& work, const K& kernel, const Launch& w
 inline void sum_over_ranks(Lattice& lattice, const SumTarget& sums) {
     if (lattice.world().size() == 1) return;
     account(lattice, {"global sum"}, 0, [&] { lattice.device().sum_over_ranks(sums); });
+}
+
+inline void start_sum_over_ranks(Lattice& lattice, const SumTarget& sums) {
+    if (lattice.world().size() == 1) return;
+    account(lattice, {"global sum"}, 0, [&] { lattice.device().start_sum_over_ranks(sums); });
 }
 
 inline void zero_memory(Lattice& lattice, void* memory, std::size_t bytes) {
@@ -79,16 +85,24 @@ inline GlobalKernel global_kernel(const Lattice& lattice) {
 /// Calls f(float{}) or f(double{}).
 template <class F>
 void with_precision(Precision precision, const F& f) {
+    if (precision == Precision::Half) throw std::logic_error("this takes no 16-bit fields");
     precision == Precision::Single ? f(float{}) : f(double{});
 }
 
+/// The same, or f(Fixed{}).
+template <class F>
+void with_storage(Precision precision, const F& f) {
+    precision == Precision::Half ? f(Fixed{}) : with_precision(precision, f);
+}
+
 template <class T>
-inline constexpr Precision precision_of =
-    std::is_same_v<T, float> ? Precision::Single : Precision::Double;
+inline constexpr Precision precision_of = std::is_same_v<T, float>    ? Precision::Single
+                                          : std::is_same_v<T, double> ? Precision::Double
+                                                                      : Precision::Half;
 
 /// Of one site's spinor.
 template <class T>
-inline constexpr double spinor_bytes = 24 * sizeof(T);
+inline constexpr double spinor_bytes = std::is_same_v<T, Fixed> ? 52 : 24 * sizeof(T);
 
 template <class T>
 SpinorView<T> view(const Spinor* field) {

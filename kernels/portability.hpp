@@ -3,8 +3,10 @@
 
 #if defined(__CUDACC__)
 #define PFHMC_HD __host__ __device__ __forceinline__
+#define PFHMC_CALLED __host__ __device__ __noinline__
 #else
 #define PFHMC_HD inline __attribute__((always_inline))
+#define PFHMC_CALLED __attribute__((noinline))
 #endif
 
 #if defined(__CUDA_ARCH__) || defined(__clang__)

@@ -1,15 +1,16 @@
-// As in CG, the iteration works on a correction to x, and its residual is replaced by the true one
-// before rounding can matter.
+// As in CG, the iteration works on a correction to x, and its residual is replaced by a better one
+// before rounding can matter. kernels/recurrences/bicgstab.hpp has the recurrence.
 #include "solvers/bicgstab.hpp"
 
 #include "kernels/launch.hpp"
+#include "solvers/residual_ladder.hpp"
 
 namespace pfhmc {
 namespace {
 
 struct BiCgFields {
     BiCgFields(Workspace& workspace, Precision precision)
-        : x(workspace.field(precision, 0)),
+        : x(workspace.field(arithmetic_of(precision), 0)),
           r(workspace.field(precision, 1)),
           p(workspace.field(precision, 2)),
           v(workspace.field(precision, 3)),
@@ -20,98 +21,191 @@ struct BiCgFields {
     Spinor &x, &r, &p, &v, &halfway, &t, &shadow;
 };
 
-void update_vectors(Workspace& workspace, const BiCgFields& f, bool solution_only) {
-    const BiCgState* state = workspace.bicg_state();
-    with_precision(f.x.precision(), [&]<class T>(T) {
-        const BiCgUpdate<T> kernel{{},           state,        view<T>(f.x), view<T>(f.r),
-                                   view<T>(f.p), view<T>(f.v), view<T>(f.t), solution_only};
-        launch(workspace.lattice(),
-               {"BiCGstab update", (solution_only ? 4 : 8) * spinor_bytes<T>, 480, precision_of<T>},
-               kernel,
-               over_one_parity(workspace.lattice(), {},
-                               solution_only ? nullptr : &state->status.stop));
+/// Six kernels.
+void iteration(Workspace& workspace, const BiCgFields& f, const Operator& op, Adjoint adjoint) {
+    Lattice& lattice = workspace.lattice();
+    Dirac& dirac = workspace.dirac();
+    BiCgState* state = workspace.bicg_state();
+    Fusion fusion{.sums = state->first_sums,
+                  .shadow = &f.shadow,
+                  .stop = &state->status.stop,
+                  .similar = true,
+                  .is_packed = true};
+    with_storage(f.r.precision(), [&]<class T>(T) {
+        const Outlet<T> outlet = dirac.outlet<T>(op, adjoint);
+        dirac.apply_m(f.v, f.p, f.halfway, op, adjoint, fusion);
+        sum_over_ranks(lattice, {state->first_sums + 3, 2});
+        launch(lattice, {"BiCGstab update", 3 * spinor_bytes<T>, 96, precision_of<T>},
+               BiCgHalfStep<T>{{}, {state}, view<T>(f.r), view<T>(f.v), outlet},
+               over_one_parity(lattice));
+
+        fusion.sums = state->sums;
+        fusion.sums_of_input = true;
+        dirac.apply_m(f.t, f.r, f.halfway, op, adjoint, fusion);
+        sum_over_ranks(lattice, {state->sums, 8});
+        const BiCgUpdate<T> update{{},           {state},      view<RealOf<T>>(f.x), view<T>(f.r),
+                                   view<T>(f.p), view<T>(f.v), view<T>(f.t),         outlet};
+        const double bytes = 6 * spinor_bytes<T> + 2 * spinor_bytes<RealOf<T>>;
+        launch(lattice, {"BiCGstab update", bytes, 480, precision_of<T>}, update,
+               over_one_parity(lattice, {}, &state->halfway.status.stop));
     });
 }
 
-void iteration(Workspace& workspace, const BiCgFields& f, double kappa, Adjoint adjoint) {
-    Lattice& lattice = workspace.lattice();
-    BiCgState* state = workspace.bicg_state();
-    const Stop* stop = &state->status.stop;
-    const Fusion with_products{.sums = state->sums, .shadow = &f.shadow, .stop = stop};
-    update_vectors(workspace, f, false);
-    workspace.dirac().apply_m(f.v, f.p, f.halfway, kappa, adjoint, with_products);
-    sum_over_ranks(lattice, {state->sums, 5});
-    launch(lattice, {"solver scalars"}, BiCgStepLength{{}, state}, {.stop = stop});
-    with_precision(f.x.precision(), [&]<class T>(T) {
-        launch(lattice, {"BiCGstab update", 4 * spinor_bytes<T>, 240, precision_of<T>},
-               BiCgHalfStep<T>{{}, state, view<T>(f.r), view<T>(f.v), view<T>(f.shadow)},
-               over_one_parity(lattice, {state->sums + 5, 3}, stop));
-    });
-    workspace.dirac().apply_m(f.t, f.r, f.halfway, kappa, adjoint, with_products);
-    sum_over_ranks(lattice, {state->sums, 8});
-    launch(lattice, {"solver scalars"}, BiCgAdvance{{}, state}, {.stop = stop});
-}
+class BiCgSolve {
+public:
+    BiCgSolve(Workspace& workspace, const SolveOptions& options, Adjoint adjoint, const Spinor& b,
+              Spinor& x, double reference2)
+        : workspace_(workspace),
+          lattice_(workspace.lattice()),
+          dirac_(workspace.dirac()),
+          state_(workspace.bicg_state()),
+          options_(options),
+          op_(options.op()),
+          adjoint_(adjoint),
+          similar_(Dirac::has_similar(op_, adjoint)),
+          b_(b),
+          x_(x),
+          reference2_(reference2),
+          precision_(lowest_precision(options.precision)),
+          f_(workspace, precision_),
+          ladder_(workspace, precision_) {}
+
+    /// Whatever it returns, x is left at the last true residual.
+    SolverStatus run() {
+        start();
+        const int patience = precision_ == Precision::Half ? 3 : most_false_arrivals;
+        SolverStatus status{};
+        for (int false_arrivals = 0;;) {
+            const int done = status.iterations;
+            status = iterate(status);
+            if (status.stop == Stop::Converged && status.iterations == done && ladder_.is_true()) {
+                return status;
+            }
+            if (status.stop != Stop::Converged && status.stop != Stop::NeedsRefresh) return status;
+            refresh(status);
+            if (status.stop != Stop::Converged) continue;
+            status = workspace_.read(&state_->status);
+            if (status.stop == Stop::Converged) return status;
+            if (++false_arrivals > patience)
+                return {status.source2, status.residual2, status.iterations, Stop::NeedsRefresh};
+        }
+    }
+
+private:
+    void start() {
+        if (options_.has_guess) {
+            find_true_residual();
+        } else {
+            set_zero(x_);
+            iterate_on(copy_of(b_));
+        }
+        add_dot(b_, b_, state_->refresh_sums + 1, 1);
+        assign(f_.shadow, 1, f_.r);
+        assign(f_.p, 1, f_.r);
+        resume(true);
+    }
+
+    SolverStatus iterate(const SolverStatus& last) {
+        using Iteration = Workspace::Iteration;
+        const double to_go =
+            std::min(distance_to_target(last, options_.tolerance),
+                     1 / (BiCgScalars::drift_allowance * std::pow(refresh_unit(), 2)));
+        const bool is_unknown = options_.has_guess && last.iterations == 0;
+        dirac_.pack(f_.p, op_, adjoint_);
+        return workspace_.iterate(
+            adjoint_ == Adjoint::Yes ? Iteration::BiCgStabAdjoint : Iteration::BiCgStab, precision_,
+            op_,
+            [&workspace = workspace_, f = f_, op = op_, adjoint = adjoint_] {
+                iteration(workspace, f, op, adjoint);
+            },
+            &state_->status, last.iterations, {is_unknown ? 0 : to_go, to_go});
+    }
+
+    void iterate_on(Spinor residual) {
+        if (similar_) {
+            add_dot(residual, residual, state_->refresh_sums + 3, 1);
+            dirac_.into_similar(residual, op_);
+        }
+        ladder_.take_true(f_.r, residual, state_->refresh_sums);
+        set_zero(f_.x);
+    }
+
+    void find_true_residual() {
+        Spinor residual(lattice_);
+        dirac_.apply_m(residual, x_, op_, adjoint_, {.scale = -1, .addend = &b_});
+        iterate_on(std::move(residual));
+    }
+
+    void collect_solution() {
+        if (!similar_) return combine(x_, 1, f_.x, 1, x_);
+        Spinor correction = copy_of(f_.x);
+        dirac_.out_of_similar(correction, op_);
+        combine(x_, 1, correction, 1, x_);
+    }
+
+    void refresh(const SolverStatus& status) {
+        const auto less_image = [&](Spinor& out, const Spinor& base) {
+            dirac_.apply_m(out, f_.x, op_, adjoint_,
+                           {.scale = -1, .addend = &base, .similar = true});
+        };
+        if (!ladder_.refresh_in_single(f_.r, status, state_->refresh_sums, less_image)) {
+            collect_solution();
+            find_true_residual();
+        }
+        add_dot(f_.shadow, f_.r, state_->refresh_sums + 1, 2);
+        combine(f_.p, 1, f_.r, 1, f_.p);
+        resume(false);
+    }
+
+    /// In 16 bits the residual is replaced whenever it has fallen by a factor of 20.
+    double refresh_unit() const {
+        return precision_ == Precision::Half ? 1.6e-6 : epsilon(precision_);
+    }
+
+    void resume(bool starting) {
+        using Norm = BiCgResume::Norm;
+        sum_over_ranks(lattice_, {state_->refresh_sums, 4});
+        const Norm norm = !ladder_.is_true() ? Norm::SameRatio
+                          : similar_         ? Norm::OwnSum
+                                             : Norm::Iterated;
+        const SolverGoal goal{options_.tolerance, options_.max_iterations, reference2_};
+        launch(lattice_, {"solver scalars"},
+               BiCgResume{{}, state_, starting, goal, refresh_unit(), norm}, {});
+    }
+
+    Workspace& workspace_;
+    Lattice& lattice_;
+    Dirac& dirac_;
+    BiCgState* state_;
+    const SolveOptions& options_;
+    Operator op_;
+    Adjoint adjoint_;
+    bool similar_;
+    const Spinor& b_;
+    Spinor& x_;
+    double reference2_;
+    Precision precision_;
+    BiCgFields f_;
+    ResidualLadder ladder_;
+};
 
 }  // namespace
 
 SolveReport solve_bicgstab(Workspace& workspace, const SolveOptions& options, Adjoint adjoint,
                            const Spinor& b, Spinor& x, double reference2) {
-    Lattice& lattice = workspace.lattice();
-    const Range range(lattice, "BiCGstab");
-    BiCgState* state = workspace.bicg_state();
-    const Precision precision =
-        options.precision == SolverPrecision::Mixed ? Precision::Single : Precision::Double;
-    const BiCgFields f(workspace, precision);
-    const double kappa = options.kappa;
-
-    const auto find_true_residual = [&] {
-        Spinor residual(lattice);
-        workspace.dirac().apply_m(residual, x, kappa, adjoint, {.scale = -1, .addend = &b});
-        assign(f.r, 1, residual, state->sums);
-    };
-    const auto resume = [&](bool starting) {
-        set_zero(f.x);
-        sum_over_ranks(lattice, {state->sums, 3});
-        const SolverGoal goal{options.tolerance, options.max_iterations, reference2};
-        launch(lattice, {"solver scalars"},
-               BiCgResume{{}, state, starting, goal, epsilon(precision)}, {});
-    };
-
-    if (options.has_guess) {
-        find_true_residual();
-    } else {
-        set_zero(x);
-        assign(f.r, 1, b, state->sums);
-    }
-    add_dot(b, b, state->sums + 1, 1);
-    assign(f.shadow, 1, f.r);
-    set_zero(f.p);
-    set_zero(f.v);
-    resume(true);
-
-    const auto kind = adjoint == Adjoint::Yes ? Workspace::Iteration::BiCgStabAdjoint
-                                              : Workspace::Iteration::BiCgStab;
-    SolverStatus status{};
-    for (int false_arrivals = 0;;) {
+    const Range range(workspace.lattice(), "BiCGstab");
+    SolverStatus status = BiCgSolve(workspace, options, adjoint, b, x, reference2).run();
+    const bool has_stalled = status.stop != Stop::Converged && status.stop != Stop::Exhausted;
+    if (has_stalled && options.precision == SolverPrecision::Half) {
+        SolveOptions rest = options;
+        rest.precision = SolverPrecision::Mixed;
+        rest.has_guess = true;
+        rest.max_iterations -= status.iterations;
         const int done = status.iterations;
-        status = workspace.iterate(
-            kind, precision, kappa,
-            [&workspace, f, kappa, adjoint] { iteration(workspace, f, kappa, adjoint); },
-            &state->status, done);
-        if (status.stop == Stop::Converged && status.iterations == done) break;
-        if (status.stop != Stop::Converged && status.stop != Stop::NeedsRefresh) {
-            Workspace::fail("BiCGstab", status, options);
-        }
-        update_vectors(workspace, f, true);
-        combine(x, 1, f.x, 1, x);
-        find_true_residual();
-        add_dot(f.shadow, f.r, state->sums + 1, 2);
-        resume(false);
-        if (status.stop != Stop::Converged) continue;
-        status = workspace.read(&state->status);
-        if (status.stop == Stop::Converged) break;
-        if (++false_arrivals > most_false_arrivals) Workspace::fail("BiCGstab", status, options);
+        status = BiCgSolve(workspace, rest, adjoint, b, x, reference2).run();
+        status.iterations += done;
     }
+    if (status.stop != Stop::Converged) Workspace::fail("BiCGstab", status, options);
     return {status.iterations, status.source2};
 }
 

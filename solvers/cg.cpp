@@ -1,14 +1,19 @@
-// In mixed precision the iteration runs in single precision on a correction to x, which is added to
-// x whenever the residual is replaced by the true one. The search direction survives that.
+// In mixed precision the iteration runs in single precision or in 16 bits on a correction to x, and
+// its residual is replaced now and then. The search direction survives that.
 //
 // Shifted residuals cannot be replaced, since they must stay parallel to the seed's. So a solve
-// with shifts starts in double precision, and changes to single once the reduction that the shifts
-// still need is within its reach. Their true residuals are checked at the end.
+// with shifts starts in double precision, and steps down whenever the reduction that the shifts
+// still need is within the next one's reach. Their true residuals are checked at the end.
+//
+// kernels/recurrences/cg.hpp has the recurrence.
 #include "solvers/cg.hpp"
 
+#include <algorithm>
 #include <stdexcept>
 
 #include "kernels/launch.hpp"
+#include "kernels/layout/traffic.hpp"
+#include "solvers/residual_ladder.hpp"
 
 namespace pfhmc {
 namespace {
@@ -17,42 +22,61 @@ using Shifts = std::span<const std::complex<double>>;
 
 /// The fields of the iteration in one precision.
 struct CgFields {
-    CgFields(Workspace& workspace, Precision precision)
-        : x(&workspace.field(precision, 0)),
+    CgFields(Workspace& workspace, Precision precision, const Operator& op)
+        : x(&workspace.field(arithmetic_of(precision), 0)),
           r(&workspace.field(precision, 1)),
           p(&workspace.field(precision, 2)),
           image(&workspace.field(precision, 3)),
-          halfway(&workspace.field(precision, 4)) {}
+          halfway(&workspace.field(precision, 4)),
+          handover(Dirac::hands_over(op) ? &workspace.field(precision, 5) : image) {}
 
-    Spinor *x, *r, *p, *image, *halfway;
+    Spinor *x, *r, *p, *image, *halfway, *handover;
 };
 
-void update_vectors(Workspace& workspace, const CgFields& f, bool solutions_only) {
+void update_vectors(Workspace& workspace, const CgFields& f, const Operator& op,
+                    bool solutions_only) {
     Lattice& lattice = workspace.lattice();
     const CgState* state = workspace.cg_state();
     int shifts = 0;
     if (lattice.kernel_timings) lattice.device().download(&shifts, &state->pending, sizeof shifts);
-    with_precision(f.x->precision(), [&]<class T>(T) {
-        const double spinors = solutions_only ? 3 + 3 * shifts : 5 + 4 * shifts;
-        const Work work{shifts > 0 ? "multi-shift update" : "CG update", spinors * spinor_bytes<T>,
-                        96.0 + 264 * shifts, precision_of<T>};
-        launch(lattice, work,
-               CgUpdate<T>{{}, state, view<T>(f.x), view<T>(f.p), view<T>(f.r), solutions_only},
+    with_storage(f.p->precision(), [&]<class T>(T) {
+        const double others = solutions_only ? 1 + shifts : 3 + 2 * shifts;
+        const double bytes = others * spinor_bytes<T> + 2 * (1 + shifts) * spinor_bytes<RealOf<T>>;
+        const Work work{shifts > 0 ? "multi-shift update" : "CG update", bytes, 96.0 + 264 * shifts,
+                        precision_of<T>};
+        const CgUpdate<T> kernel{{},
+                                 state,
+                                 view<RealOf<T>>(f.x),
+                                 view<T>(f.p),
+                                 view<T>(f.r),
+                                 solutions_only,
+                                 workspace.dirac().outlet<T>(op, Adjoint::No)};
+        launch(lattice, work, kernel,
                over_one_parity(lattice, {}, solutions_only ? nullptr : &state->status.stop));
     });
 }
 
-/// Six kernels, whatever the number of shifts.
-void iteration(Workspace& workspace, const CgFields& f, double kappa) {
+/// Six kernels, whatever the number of shifts. The first global sum overlaps the next hop.
+void iteration(Workspace& workspace, const CgFields& f, const Operator& op) {
     Lattice& lattice = workspace.lattice();
     CgState* state = workspace.cg_state();
     const Stop* stop = &state->status.stop;
-    update_vectors(workspace, f, false);
-    workspace.dirac().apply_m(*f.image, *f.p, *f.halfway, kappa, Adjoint::No,
-                              {.sums = &state->sums[0], .stop = stop});
-    sum_over_ranks(lattice, {&state->sums[0], 1});
-    workspace.dirac().apply_m(*f.r, *f.image, *f.halfway, kappa, Adjoint::Yes,
-                              {.addend = f.r, .sums = &state->sums[1], .stop = stop, .cg = state});
+    update_vectors(workspace, f, op, false);
+    workspace.dirac().apply_m(*f.image, *f.p, *f.halfway, op, Adjoint::No,
+                              {.sums = &state->sums[0],
+                               .stop = stop,
+                               .handover = f.handover,
+                               .is_packed = true,
+                               .packs_for_adjoint = true});
+    start_sum_over_ranks(lattice, {&state->sums[0], 1});
+    workspace.dirac().apply_m(*f.r, *f.image, *f.halfway, op, Adjoint::Yes,
+                              {.addend = f.r,
+                               .sums = &state->sums[1],
+                               .stop = stop,
+                               .cg = state,
+                               .handover = f.handover,
+                               .k_input = f.p,
+                               .is_packed = true});
     sum_over_ranks(lattice, {&state->sums[1], 1});
     launch(lattice, {"solver scalars"}, CgAdvance{{}, state}, {.stop = stop});
 }
@@ -61,6 +85,13 @@ void iteration(Workspace& workspace, const CgFields& f, double kappa) {
 double single_precision_reach(std::complex<double> z) {
     const double distance = z.real() < 0 ? std::abs(z) : std::abs(z.imag());
     return distance / (4 * epsilon(Precision::Single) * (4 + std::abs(z)));
+}
+
+/// For the model of traffic: how long a shift lives, at Chebyshev's rate for a spectrum from 0
+/// to 3.
+double iterations_of_shift(std::complex<double> z, double tolerance) {
+    const double rate = std::abs(std::acosh(z / 1.5 - 1.0).real());
+    return -std::log(tolerance) / std::max(rate, 1e-6);
 }
 
 std::vector<Spinor> zero_spinors(Lattice& lattice, std::size_t count, Precision precision) {
@@ -72,7 +103,7 @@ std::vector<Spinor> zero_spinors(Lattice& lattice, std::size_t count, Precision 
 class Solve {
 public:
     Solve(Workspace& workspace, const SolveOptions& options, const Spinor& b, Spinor* x,
-          Shifts shifts)
+          Shifts shifts, bool shifts_are_bounds = false)
         : workspace_(workspace),
           lattice_(workspace.lattice()),
           state_(workspace.cg_state()),
@@ -80,9 +111,13 @@ public:
           b_(b),
           x_(x),
           shifts_(shifts),
-          mixed_(options.precision == SolverPrecision::Mixed),
-          precision_(mixed_ && shifts.empty() ? Precision::Single : Precision::Double),
-          fields_(workspace, precision_) {}
+          has_bounds_(shifts_are_bounds),
+          // Rounded to 16 bits, an operator may have eigenvalues well below its true ones.
+          lowest_(has_bounds_ ? arithmetic_of(lowest_precision(options.precision))
+                              : lowest_precision(options.precision)),
+          precision_(shifts.empty() || has_bounds_ ? lowest_ : Precision::Double),
+          fields_(workspace, precision_, options.op()),
+          ladder_(workspace, lowest_) {}
 
     ShiftedSolutions run() {
         start();
@@ -90,19 +125,27 @@ public:
         int false_arrivals = 0;
         SolverStatus status{};
         for (;;) {
-            status = iterate(status.iterations);
+            status = iterate(status);
             if (status.stop == Stop::BrokeDown || status.stop == Stop::Exhausted) fail(status);
-            if (status.stop == Stop::Converged && status.iterations == refreshed_at) break;
-            collect_solutions();
+            const bool has_arrived = status.stop == Stop::Converged;
+            if (has_arrived && status.iterations == refreshed_at && ladder_.is_true()) break;
+            update_vectors(workspace_, fields_, options_.op(), true);
             if (status.stop == Stop::SingleSuffices) {
-                change_to_single();
+                step_down();
                 continue;
             }
-            if (!awaits_solution()) break;
-            find_true_residual();
-            resume(true);
+            collect_shifted_solutions();
+            if (!awaits_solution()) {
+                collect_solution();
+                break;
+            }
+            if (precision_ == Precision::Half && (has_stalled(status) || false_arrivals > 2)) {
+                lowest_ = Precision::Single;
+                change_to(lowest_);
+            }
+            refresh(status);
             refreshed_at = status.iterations;
-            if (status.stop != Stop::Converged) continue;
+            if (!has_arrived) continue;
             status = workspace_.read(&state_->status);
             if (status.stop == Stop::Converged) break;
             if (++false_arrivals > most_false_arrivals) fail(status);
@@ -117,23 +160,30 @@ private:
         Workspace::fail(shifts_.empty() ? "CG" : "multi-shift CG", status, options_);
     }
 
-    SolverStatus iterate(int done) {
-        return workspace_.iterate(
-            Workspace::Iteration::Cg, precision_, options_.kappa,
-            [&workspace = workspace_, fields = fields_, kappa = options_.kappa] {
-                iteration(workspace, fields, kappa);
+    SolverStatus iterate(const SolverStatus& last) {
+        const int done = last.iterations;
+        const SolverStatus status = workspace_.iterate(
+            Workspace::Iteration::Cg, precision_, options_.op(),
+            [&workspace = workspace_, fields = fields_, op = options_.op()] {
+                iteration(workspace, fields, op);
             },
-            &state_->status, done);
+            &state_->status, done, {1, distance_to_target(last, options_.tolerance)});
+        for (const std::complex<double> z : has_bounds_ ? Shifts() : shifts_) {
+            const double last = std::clamp<double>(iterations_of_shift(z, options_.tolerance), done,
+                                                   status.iterations);
+            lattice_.cost.bytes += std::llround(last - done) * 4 * traffic::spinor(precision_);
+        }
+        return status;
     }
 
     void start() {
-        if (!shifts_.empty()) set_up_shifts();
+        if (!shifts_.empty()) has_bounds_ ? set_up_bounds() : set_up_shifts();
         add_dot(b_, b_, &state_->sums[0], 1);
         if (options_.has_guess) {
             find_true_residual();
         } else {
             if (x_ != nullptr) set_zero(*x_);
-            assign(*fields_.r, 1, b_, &state_->sums[1]);
+            ladder_.take_true(*fields_.r, b_, &state_->sums[1]);
         }
         set_zero(*fields_.x);
         set_zero(*fields_.p);
@@ -144,66 +194,113 @@ private:
                            static_cast<int>(shifts_.size()),
                            x_ != nullptr,
                            awaits_solution(),
-                           mixed_ && precision_ == Precision::Double,
-                           epsilon(precision_)};
+                           precision_ != lowest_,
+                           refresh_unit()};
         launch(lattice_, {"solver scalars"}, step, {});
+    }
+
+    void set_up_bounds() {
+        Shift bounds[2]{};
+        for (int k = 0; k < 2; ++k) {
+            bounds[k].z = coefficient(shifts_[k]);
+            bounds[k].side = k == 0 ? 1 : -1;
+        }
+        lattice_.device().upload(state_->shift, bounds, sizeof bounds);
     }
 
     void set_up_shifts() {
         const std::size_t count = shifts_.size();
         shifted_x_ = zero_spinors(lattice_, count, Precision::Double);
         shifted_p_ = zero_spinors(lattice_, count, Precision::Double);
-        if (mixed_) single_x_ = zero_spinors(lattice_, count, Precision::Single);
+        const bool mixed = lowest_ != Precision::Double;
+        if (mixed) single_x_ = zero_spinors(lattice_, count, Precision::Single);
         std::vector<Shift> table(count);
         for (std::size_t k = 0; k < count; ++k) {
             table[k].z = coefficient(shifts_[k]);
             table[k].single_reach2 = std::pow(single_precision_reach(shifts_[k]), 2);
             table[k].x[0] = view<double>(shifted_x_[k]).data;
             table[k].p[0] = view<double>(shifted_p_[k]).data;
-            if (!mixed_) continue;
+            if (!mixed) continue;
             table[k].x[1] = view<float>(single_x_[k]).data;
             table[k].p[1] = view<float>(single_p_.emplace_back(lattice_, Precision::Single)).data;
+            if (lowest_ != Precision::Half) continue;
+            table[k].p[2] = view<Fixed>(half_p_.emplace_back(lattice_, Precision::Half)).data;
         }
         lattice_.device().upload(state_->shift, table.data(), count * sizeof(Shift));
     }
 
-    /// Gives the solutions their last update, and moves the corrections into them.
-    void collect_solutions() {
-        update_vectors(workspace_, fields_, true);
-        if (x_ != nullptr) {
-            combine(*x_, 1, *fields_.x, 1, *x_);
-            set_zero(*fields_.x);
-        }
-        if (precision_ == Precision::Double) return;
-        // In single precision nothing stops the iteration before all shifts have converged.
-        for (std::size_t k = 0; k < single_x_.size(); ++k) {
+    /// Moves the correction into x.
+    void collect_solution() {
+        if (x_ == nullptr) return;
+        combine(*x_, 1, *fields_.x, 1, *x_);
+        set_zero(*fields_.x);
+    }
+
+    /// Once all shifts have converged.
+    void collect_shifted_solutions() {
+        for (std::size_t k = 0; k < single_x_.size() && precision_ != Precision::Double; ++k) {
             combine(shifted_x_[k], 1, single_x_[k], 1, shifted_x_[k]);
         }
         single_x_.clear();
     }
 
-    void change_to_single() {
-        const CgFields single(workspace_, Precision::Single);
-        assign(*single.r, 1, *fields_.r);
-        assign(*single.p, 1, *fields_.p);
-        set_zero(*single.x);
-        for (std::size_t k = 0; k < shifts_.size(); ++k) assign(single_p_[k], 1, shifted_p_[k]);
-        shifted_p_.clear();
-        fields_ = single;
-        precision_ = Precision::Single;
+    void change_to(Precision precision) {
+        collect_solution();
+        const CgFields other(workspace_, precision, options_.op());
+        assign(*other.r, 1, *fields_.r);
+        assign(*other.p, 1, *fields_.p);
+        set_zero(*other.x);
+        fields_ = other;
+        precision_ = precision;
+        ladder_.forget_base();
+    }
+
+    void step_down() {
+        const bool to_single = precision_ == Precision::Double;
+        std::vector<Spinor>& from = to_single ? shifted_p_ : single_p_;
+        std::vector<Spinor>& to = to_single ? single_p_ : half_p_;
+        for (std::size_t k = 0; k < shifts_.size(); ++k) assign(to[k], 1, from[k]);
+        from.clear();
+        change_to(to_single ? Precision::Single : Precision::Half);
         resume(false);
+    }
+
+    /// Whether the residual has not halved in twice the iterations that came before.
+    bool has_stalled(const SolverStatus& status) {
+        if (status.residual2 < 0.25 * least_.residual2) least_ = status;
+        return status.iterations > 200 + 3 * least_.iterations;
     }
 
     void find_true_residual() {
         Spinor residual(lattice_);
-        workspace_.dirac().apply_k(residual, *x_, options_.kappa, {.scale = -1, .addend = &b_});
-        assign(*fields_.r, 1, residual, &state_->sums[1]);
+        workspace_.dirac().apply_k(residual, *x_, options_.op(), {.scale = -1, .addend = &b_});
+        ladder_.take_true(*fields_.r, residual, &state_->sums[1]);
+    }
+
+    void refresh(const SolverStatus& status) {
+        const auto less_image = [&](Spinor& out, const Spinor& base) {
+            workspace_.dirac().apply_k(out, *fields_.x, options_.op(),
+                                       {.scale = -1, .addend = &base});
+        };
+        if (!ladder_.refresh_in_single(*fields_.r, status, &state_->sums[1], less_image)) {
+            collect_solution();
+            find_true_residual();
+        }
+        resume(true);
+    }
+
+    /// The residual may drift by 3e-4 of itself between refreshes, and in 16 bits by 2%.
+    double refresh_unit() const {
+        return epsilon(precision_) / (precision_ == Precision::Half ? 60 : 1);
     }
 
     void resume(bool refreshed) {
         if (refreshed) sum_over_ranks(lattice_, {&state_->sums[1], 1});
-        launch(lattice_, {"solver scalars"}, CgResume{{}, state_, refreshed, epsilon(precision_)},
-               {});
+        const bool may_step_down = precision_ == Precision::Single && lowest_ == Precision::Half;
+        const double share =
+            may_step_down ? epsilon(Precision::Single) / epsilon(Precision::Half) : 0;
+        launch(lattice_, {"solver scalars"},
+               CgResume{{}, state_, refreshed, refresh_unit(), share * share}, {});
     }
 
     Workspace& workspace_;
@@ -213,17 +310,40 @@ private:
     const Spinor& b_;
     Spinor* x_;
     Shifts shifts_;
-    bool mixed_;
+    bool has_bounds_;
+    Precision lowest_;
     Precision precision_;
     CgFields fields_;
-    std::vector<Spinor> shifted_x_, shifted_p_, single_x_, single_p_;
+    ResidualLadder ladder_;
+    SolverStatus least_{0, HUGE_VAL, 0, Stop::Running};
+    std::vector<Spinor> shifted_x_, shifted_p_, single_x_, single_p_, half_p_;
 };
 
+/// Near singular operators 16 bits crawl rather than stall, so they get a quarter of the
+/// iterations.
+ShiftedSolutions run_solve(Workspace& workspace, SolveOptions options, const Spinor& b, Spinor* x,
+                           Shifts shifts) {
+    int spent = 0;
+    if (options.precision == SolverPrecision::Half) {
+        SolveOptions first = options;
+        spent = first.max_iterations = std::max(options.max_iterations / 4, 1);
+        try {
+            return Solve(workspace, first, b, x, shifts).run();
+        } catch (const SolverFailure&) {
+            options.precision = SolverPrecision::Mixed;
+            options.has_guess = shifts.empty();
+        }
+    }
+    ShiftedSolutions solutions = Solve(workspace, options, b, x, shifts).run();
+    solutions.report.iterations += spent;
+    return solutions;
+}
+
 /// r = b − (K − z) x, adding this rank's |r|² to `norm`.
-Spinor shifted_residual(Dirac& dirac, double kappa, const Spinor& b, std::complex<double> z,
+Spinor shifted_residual(Dirac& dirac, const Operator& op, const Spinor& b, std::complex<double> z,
                         const Spinor& x, ExactSum* norm) {
     Spinor r(b.lattice());
-    dirac.apply_k(r, x, kappa, {.scale = -1, .shift = z, .w = &x, .addend = &b, .sums = norm});
+    dirac.apply_k(r, x, op, {.scale = -1, .shift = z, .w = &x, .addend = &b, .sums = norm});
     return r;
 }
 
@@ -233,7 +353,7 @@ void refine(Workspace& workspace, const SolveOptions& options, const Spinor& b, 
     Lattice& lattice = workspace.lattice();
     for (int round = 0, iterations = 0;; ++round) {
         const Spinor r =
-            shifted_residual(workspace.dirac(), options.kappa, b, z, x, lattice.scratch_sums());
+            shifted_residual(workspace.dirac(), options.op(), b, z, x, lattice.scratch_sums());
         const double residual2 = lattice.take_scratch_sums(1)[0];
         const double excess = std::sqrt(residual2 / source2) / options.tolerance;
         if (excess <= 1) return;
@@ -243,7 +363,7 @@ void refine(Workspace& workspace, const SolveOptions& options, const Spinor& b, 
         }
         SolveOptions looser = options;
         looser.tolerance = 0.5 / excess;
-        const ShiftedSolutions correction = Solve(workspace, looser, r, nullptr, {&z, 1}).run();
+        const ShiftedSolutions correction = run_solve(workspace, looser, r, nullptr, {&z, 1});
         iterations += correction.report.iterations;
         combine(x, 1, correction.x[0], 1, x);
     }
@@ -254,7 +374,21 @@ void refine(Workspace& workspace, const SolveOptions& options, const Spinor& b, 
 SolveReport solve_cg(Workspace& workspace, const SolveOptions& options, const Spinor& b,
                      Spinor& x) {
     const Range range(workspace.lattice(), "CG");
-    return Solve(workspace, options, b, &x, {}).run().report;
+    return run_solve(workspace, options, b, &x, {}).report;
+}
+
+bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowest, double highest) {
+    // The residual is R(K) b, and the roots of R are Ritz values. While none has passed a bound z,
+    // |R(λ)| ≥ |R(z)| beyond it, so the shifted residual bounds the part of b on such eigenvectors.
+    Lattice& lattice = workspace.lattice();
+    const Range range(lattice, "range check");
+    const Spinor b = gaussian_spinor(lattice, {0, 0, NoiseStream::measurement});
+    options.tolerance = 1e-3 / std::sqrt(6 * lattice.sites());
+    const std::complex<double> bounds[] = {lowest, highest};
+    Solve(workspace, options, b, nullptr, bounds, true).run();
+    Shift found[2]{};
+    lattice.device().download(found, workspace.cg_state()->shift, sizeof found);
+    return !found[0].passed && !found[1].passed;
 }
 
 ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options, const Spinor& b,
@@ -264,10 +398,10 @@ ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options
     }
     Lattice& lattice = workspace.lattice();
     const Range range(lattice, "multi-shift CG");
-    ShiftedSolutions solutions = Solve(workspace, options, b, unshifted, shifts).run();
+    ShiftedSolutions solutions = run_solve(workspace, options, b, unshifted, shifts);
     const int count = static_cast<int>(shifts.size());
     for (int k = 0; k < count; ++k) {
-        shifted_residual(workspace.dirac(), options.kappa, b, shifts[k], solutions.x[k],
+        shifted_residual(workspace.dirac(), options.op(), b, shifts[k], solutions.x[k],
                          lattice.scratch_sums() + k);
     }
     const std::vector<double> residual2 = lattice.take_scratch_sums(count);

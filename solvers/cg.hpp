@@ -1,4 +1,4 @@
-// The conjugate gradient method for K, with any number of complex shifts. Both functions use the
+// The conjugate gradient method for K, with any number of complex shifts. These functions use the
 // links that the workspace's Dirac operator has, take and give double precision, and throw
 // SolverFailure.
 #pragma once
@@ -24,5 +24,9 @@ struct ShiftedSolutions {
 ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options, const Spinor& b,
                                std::span<const std::complex<double>> shifts,
                                Spinor* unshifted = nullptr);
+
+/// Whether all eigenvalues of K lie between the bounds, at the price of one solve. An eigenvalue
+/// beyond them is missed less than once in a million times. The options' tolerance is not used.
+bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowest, double highest);
 
 }  // namespace pfhmc

@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "kernels/dirac.hpp"
+#include "kernels/operators/dirac.hpp"
 
 namespace pfhmc {
 
@@ -14,9 +14,9 @@ public:
 
     void forget() { solutions_.clear(); }
     void remember(const Spinor& x);
-    /// Minimises |M(x − K⁻¹b)| over the span of what it remembers, at one M for each.
+    /// Minimises the error in the norm of K over the span of what it remembers, at one M for each.
     /// Returns false, leaving x alone, if that is nothing.
-    bool predict(Dirac& dirac, double kappa, const Spinor& b, Spinor& x) const;
+    bool predict(Dirac& dirac, const Operator& op, const Spinor& b, Spinor& x) const;
 
 private:
     std::size_t depth_;

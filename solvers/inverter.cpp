@@ -1,14 +1,26 @@
 #include "solvers/inverter.hpp"
 
+#include "kernels/recurrences/status.hpp"
 #include "solvers/bicgstab.hpp"
+#include "solvers/multigrid.hpp"
 
 namespace pfhmc {
+namespace {
 
-Inverter::Inverter(Workspace& workspace, double kappa, const SolverSettings& settings)
-    : workspace_(workspace), kappa_(kappa), settings_(settings), guess_(settings.guess) {}
+/// |M| ≤ 1 + 64κ² without a site term. With one, 3 allows for twice the top of K on rough fields.
+double bound_of_m(const Operator& op) {
+    return std::max(1 + 64 * op.kappa * op.kappa, op.action.has_site_term() ? 3.0 : 0.0);
+}
+
+}  // namespace
+
+Inverter::Inverter(Workspace& workspace, const Operator& op, const SolverSettings& settings)
+    : workspace_(workspace), op_(op), settings_(settings), guess_(settings.guess) {}
 
 SolveOptions Inverter::options(double tolerance, bool has_guess) const {
-    return {kappa_, tolerance, settings_.precision, settings_.max_iterations, has_guess};
+    SolveOptions chosen = SolveOptions::of(op_, tolerance, settings_);
+    chosen.has_guess = has_guess;
+    return chosen;
 }
 
 bool Inverter::try_bicgstab(const std::function<void()>& work) const {
@@ -17,25 +29,70 @@ bool Inverter::try_bicgstab(const std::function<void()>& work) const {
         work();
         return true;
     } catch (const SolverFailure&) {
-        if (settings_.method != SolverMethod::Auto) throw;
+        if (settings_.method == SolverMethod::BiCgStab) throw;
         return false;
+    }
+}
+
+SolveReport Inverter::solve_m(SolveOptions chosen, Adjoint adjoint, const Spinor& b, Spinor& x,
+                              double reference2) {
+    std::optional<SolveReport> report;
+    if (settings_.method == SolverMethod::Multigrid) {
+        try {
+            report = workspace_.multigrid().solve(chosen, adjoint, b, x, reference2);
+        } catch (const SolverFailure&) {
+            chosen.has_guess = true;
+        }
+    }
+    if (!report) report = solve_bicgstab(workspace_, chosen, adjoint, b, x, reference2);
+    iterations_ += report->iterations;
+    return *report;
+}
+
+void Inverter::solve_k(const SolveOptions& chosen, const Spinor& b, Spinor& x) {
+    iterations_ += solve_cg(workspace_, chosen, b, x).iterations;
+}
+
+bool Inverter::try_twisted_multigrid(const Spinor& b, Spinor& x, double tolerance, bool has_guess) {
+    // Flexible CG, preconditioned by loose solves without the twist. It takes few steps while the
+    // twist² is not far above the lowest mode.
+    if (settings_.method != SolverMethod::Multigrid || op_.twist == 0) return false;
+    constexpr int most_steps = 16;
+    Lattice& lattice = b.lattice();
+    SolverSettings plain = settings_;
+    plain.guess = 0;
+    Inverter untwisted(workspace_, op_.twisted(0), plain);
+    const double target2 = tolerance * tolerance * norm2(b);
+    if (!has_guess) set_zero(x);
+    Spinor r(lattice);
+    Spinor p(lattice);
+    Spinor image(lattice);
+    for (int step = 0;; ++step) {
+        workspace_.dirac().apply_k(r, x, op_, {.scale = -1, .addend = &b});
+        const double residual2 = norm2(r);
+        if (residual2 <= target2) return true;
+        if (step == most_steps) return false;
+        const Spinor z =
+            untwisted.invert_k(r, std::max(1e-2, 0.5 * std::sqrt(target2 / residual2)));
+        step == 0 ? assign(p, 1, z) : combine(p, 1, z, -dot(image, z) / dot(image, p), p);
+        workspace_.dirac().apply_k(image, p, op_);
+        combine(x, dot(p, r) / dot(p, image), p, 1, x);
     }
 }
 
 Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
                                     const Spinor* image, double image_share) {
-    // b − Kx = (b − M†y) + M†(y − Mx) and |M| ≤ 1 + 64κ², so each part takes half of the tolerance.
+    // b − Kx = (b − M†y) + M†(y − Mx), so each part takes half of the tolerance.
     Spinor y(b.lattice());
     if (image != nullptr) {
         assign(y, 1, *image);
     } else if (has_guess) {
-        workspace_.dirac().apply_m(y, x, kappa_, Adjoint::No);
+        workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
     }
-    const SolveReport first = solve_bicgstab(
-        workspace_, options(image_share * tolerance / 2, has_guess || image != nullptr),
-        Adjoint::Yes, b, y);
-    solve_bicgstab(workspace_, options(tolerance / (2 + 128 * kappa_ * kappa_), has_guess),
-                   Adjoint::No, y, x, first.source2);
+    const SolveReport first = solve_m(
+        options(image_share * tolerance / 2, has_guess || image != nullptr), Adjoint::Yes, b, y);
+    const double second = std::min(second_slack_ * tolerance / (2 * bound_of_m(op_)), 0.03);
+    solve_m(options(second, has_guess), Adjoint::No, y, x, first.source2);
     return y;
 }
 
@@ -46,23 +103,51 @@ Spinor Inverter::invert_k(const Spinor& b, double tolerance, const Spinor* image
 Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double tolerance,
                                                  double image_share, const Spinor* image) {
     Solution found{Spinor(b.lattice()), std::nullopt};
-    const auto predict = [&] { return guess_.predict(workspace_.dirac(), kappa_, b, found.x); };
+    const auto predict = [&] { return guess_.predict(workspace_.dirac(), op_, b, found.x); };
     if (!try_bicgstab([&] {
             found.image = solve_in_two_steps(b, found.x, tolerance, predict(), image, image_share);
         })) {
-        solve_cg(workspace_, options(tolerance, predict()), b, found.x);
+        const bool has_guess = predict();
+        if (!try_twisted_multigrid(b, found.x, tolerance, has_guess)) {
+            const bool has_begun = settings_.method == SolverMethod::Multigrid && op_.twist != 0;
+            solve_k(options(tolerance, has_guess || has_begun), b, found.x);
+        }
     }
     guess_.remember(found.x);
     return found;
 }
 
+Spinor Inverter::invert_m(const Spinor& b, double tolerance) {
+    Spinor x(b.lattice());
+    if (!try_bicgstab([&] { solve_m(options(tolerance), Adjoint::No, b, x); })) {
+        // The residual of K x = M† b is M† times the one that counts, which may need another round.
+        Spinor residual = copy_of(b);
+        const double target = tolerance * std::sqrt(norm2(b));
+        Spinor source(b.lattice());
+        Spinor correction(b.lattice());
+        set_zero(x);
+        for (int round = 0;; ++round) {
+            const double left = std::sqrt(norm2(residual));
+            if (left <= target) break;
+            if (round == 4) {
+                Workspace::fail("CG", {norm2(b), left * left, 0, Stop::Converged},
+                                options(tolerance));
+            }
+            workspace_.dirac().apply_m(source, residual, op_, Adjoint::Yes);
+            solve_k(options(std::max(0.1 * target / left, 1e-12)), source, correction);
+            combine(x, 1, correction, 1, x);
+            workspace_.dirac().apply_m(residual, x, op_, Adjoint::No, {.scale = -1, .addend = &b});
+        }
+    }
+    return x;
+}
+
 Spinor Inverter::invert_m_adjoint(const Spinor& b, double tolerance) {
     Spinor y(b.lattice());
-    if (!try_bicgstab(
-            [&] { solve_bicgstab(workspace_, options(tolerance), Adjoint::Yes, b, y); })) {
+    if (!try_bicgstab([&] { solve_m(options(tolerance), Adjoint::Yes, b, y); })) {
         Spinor x(b.lattice());
-        solve_cg(workspace_, options(tolerance), b, x);
-        workspace_.dirac().apply_m(y, x, kappa_, Adjoint::No);
+        solve_k(options(tolerance), b, x);
+        workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
     }
     return y;
 }
@@ -71,16 +156,17 @@ std::vector<Spinor> Inverter::invert_shifted(const Spinor& b,
                                              std::span<const std::complex<double>> shifts,
                                              double tolerance, Spinor* unshifted) {
     SolveOptions together = options(tolerance);
-    if (unshifted != nullptr && settings_.guess > 0) {
+    if (unshifted != nullptr && (settings_.guess > 0 || shifts.empty())) {
         *unshifted = invert_k(b, tolerance);
         unshifted = nullptr;
     }
+    if (shifts.empty()) return {};
     // The shifts converge long before the unshifted system does, and BiCGstab takes it from there.
     together.ends_with_shifts = uses_bicgstab();
     ShiftedSolutions solutions = solve_shifted(workspace_, together, b, shifts, unshifted);
     if (unshifted != nullptr && uses_bicgstab() &&
         !try_bicgstab([&] { solve_in_two_steps(b, *unshifted, tolerance, true); })) {
-        solve_cg(workspace_, options(tolerance), b, *unshifted);
+        solve_k(options(tolerance), b, *unshifted);
     }
     return std::move(solutions.x);
 }

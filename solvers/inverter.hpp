@@ -1,8 +1,8 @@
-// The solves of one term at one κ, by the method that its settings choose.
+// The solves of one term with one operator, by the method that its settings choose.
 //
-// "auto" takes BiCGstab, and CG for a solve in which that fails. Only the guess carries anything
-// from one solve to the next, so without one a force is a function of the links, as reversibility
-// needs.
+// "auto" takes BiCGstab, and CG for a solve in which that fails; "multigrid" falls back on the two.
+// Only the guess and multigrid carry anything from one solve to the next, so without them a force
+// is a function of the links, as reversibility needs.
 #pragma once
 
 #include <optional>
@@ -14,10 +14,19 @@ namespace pfhmc {
 
 class Inverter {
 public:
-    Inverter(Workspace& workspace, double kappa, const SolverSettings& settings);
+    Inverter(Workspace& workspace, const Operator& op, const SolverSettings& settings);
 
     void forget() { guess_.forget(); }
-    bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg; }
+    /// The guess keeps its depth.
+    void set_settings(const SolverSettings& settings) { settings_ = settings; }
+    /// From now on the second of BiCGstab's two solves for K is so many times looser, and the
+    /// tolerance holds for the first alone.
+    void loosen_second_solves(double slack) { second_slack_ = slack; }
+    /// A twisted K is no product of two factors, so it always takes CG.
+    bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg && op_.twist == 0; }
+
+    /// Of all its solves so far, but those that failed.
+    int iterations() const { return iterations_; }
 
     /// K⁻¹ b. `image`, if given, is close to M†⁻¹ b, which spares BiCGstab one of its two solves.
     Spinor invert_k(const Spinor& b, double tolerance, const Spinor* image = nullptr);
@@ -31,7 +40,8 @@ public:
     Solution invert_k_with_image(const Spinor& b, double tolerance, double image_share,
                                  const Spinor* image = nullptr);
 
-    /// M†⁻¹ b, with no guess.
+    /// M⁻¹ b and M†⁻¹ b, with no guess and for an operator without a twist.
+    Spinor invert_m(const Spinor& b, double tolerance);
     Spinor invert_m_adjoint(const Spinor& b, double tolerance);
     /// (K − z)⁻¹ b for each shift, and K⁻¹ b too if `unshifted` is given.
     std::vector<Spinor> invert_shifted(const Spinor& b,
@@ -42,14 +52,22 @@ private:
     SolveOptions options(double tolerance, bool has_guess = false) const;
     /// Whether BiCGstab is in use and has done the work.
     bool try_bicgstab(const std::function<void()>& work) const;
+    /// M x = b or M† x = b by multigrid or by BiCGstab.
+    SolveReport solve_m(SolveOptions chosen, Adjoint adjoint, const Spinor& b, Spinor& x,
+                        double reference2 = 0);
+    void solve_k(const SolveOptions& chosen, const Spinor& b, Spinor& x);
+    /// Whether multigrid is in use and has solved K x = b with a twist.
+    bool try_twisted_multigrid(const Spinor& b, Spinor& x, double tolerance, bool has_guess);
     /// Returns the image.
     Spinor solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
                               const Spinor* image = nullptr, double image_share = 1);
 
     Workspace& workspace_;
-    double kappa_;
+    Operator op_;
     SolverSettings settings_;
     ChronologicalGuess guess_;
+    int iterations_ = 0;
+    double second_slack_ = 1;
 };
 
 }  // namespace pfhmc

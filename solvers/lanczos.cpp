@@ -2,14 +2,15 @@
 // along eigenvectors that have converged, which repeats eigenvalues but moves neither end.
 #include "solvers/lanczos.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "solvers/small_dense.hpp"
 #include "solvers/workspace.hpp"
 
 namespace pfhmc {
 
-SpectrumEnds spectrum_ends(Dirac& dirac, double kappa, double residual, bool needs_lowest) {
+SpectrumEnds spectrum_ends(Dirac& dirac, const Operator& op, double residual, bool needs_lowest,
+                           const std::function<void()>& looked) {
     constexpr int most_iterations = 50000;
     Lattice& lattice = dirac.lattice();
     const Range range(lattice, "Lanczos");
@@ -25,7 +26,7 @@ SpectrumEnds spectrum_ends(Dirac& dirac, double kappa, double residual, bool nee
     for (int n = 1, next_look = 10; n <= most_iterations; ++n) {
         Spinor& v = basis[n % 2];
         assign(v, 1 / beta, w);
-        dirac.apply_k(w, v, kappa);
+        dirac.apply_k(w, v, op);
         diagonal.push_back(basis.orthogonalize(2)[n % 2]);
         beta = std::sqrt(norm2(w));
         if (!std::isfinite(beta)) throw SolverFailure("Lanczos met a NaN or an infinity");
@@ -33,6 +34,7 @@ SpectrumEnds spectrum_ends(Dirac& dirac, double kappa, double residual, bool nee
         // A tiny β means that the space is complete, as it soon is for free quarks.
         if (n < next_look && beta > 1e-8) continue;
         next_look = n + 5 + n / 20;
+        if (looked) looked();
         const RitzEnds ends = tridiagonal_ends(diagonal, off_diagonal);
         const auto has_converged = [&](const RitzPair& pair) {
             const double bound = beta * pair.last_component;
@@ -42,8 +44,8 @@ SpectrumEnds spectrum_ends(Dirac& dirac, double kappa, double residual, bool nee
         has_highest = has_highest || has_converged(ends.highest);
         if (has_lowest && has_highest) return {ends.lowest.value, ends.highest.value};
     }
-    throw SolverFailure(
-        fmt::format("Lanczos did not converge at κ = {} in {} iterations", kappa, most_iterations));
+    throw SolverFailure(fmt::format("Lanczos did not converge at κ = {} in {} iterations", op.kappa,
+                                    most_iterations));
 }
 
 }  // namespace pfhmc

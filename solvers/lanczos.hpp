@@ -1,7 +1,9 @@
 // The ends of the spectrum of K, on the links that the Dirac operator has.
 #pragma once
 
-#include "kernels/dirac.hpp"
+#include <functional>
+
+#include "kernels/operators/dirac.hpp"
 
 namespace pfhmc {
 
@@ -14,6 +16,8 @@ struct SpectrumEnds {
 
 /// Runs until an eigenvalue lies within the relative `residual` of each end that is wanted. The
 /// error is then about the square of that, over the relative gap. Throws SolverFailure.
-SpectrumEnds spectrum_ends(Dirac& dirac, double kappa, double residual, bool needs_lowest = true);
+/// `looked` is called before each test of convergence, alike on all ranks, and may throw.
+SpectrumEnds spectrum_ends(Dirac& dirac, const Operator& op, double residual,
+                           bool needs_lowest = true, const std::function<void()>& looked = {});
 
 }  // namespace pfhmc

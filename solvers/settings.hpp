@@ -1,11 +1,15 @@
 // What a user chooses about solves.
 #pragma once
 
+#include <algorithm>
+
+#include "kernels/types.hpp"
+
 namespace pfhmc {
 
-enum class SolverMethod { Auto, Cg, BiCgStab };
+enum class SolverMethod { Auto, Cg, BiCgStab, Multigrid };
 
-enum class SolverPrecision { Mixed, Double };
+enum class SolverPrecision { Mixed, Double, Half };
 
 /// Tolerances are |r|/|b| of the true residual.
 struct SolverSettings {
@@ -16,7 +20,19 @@ struct SolverSettings {
     int max_iterations = 20000;
     /// Earlier solutions of the trajectory that the initial guess is made from; 0 starts from zero.
     int guess = 0;
+    /// Of multigrid, for all terms. An extent of 0 is chosen from the lattice.
+    Extents block{};
+    int vectors = 24;
+    /// How many times looser than the force tolerance are the second of a force's two solves, and
+    /// the solves of a force that only displaces the links.
+    double second_slack = 1;
+    double displacement_slack = 1;
 
+    /// If so, a trajectory is reversible only to the tolerance.
+    bool depends_on_path() const { return guess > 0 || method == SolverMethod::Multigrid; }
+    double displacement_tolerance() const {
+        return std::min(displacement_slack * force_tolerance, 1e-2);
+    }
     bool operator==(const SolverSettings&) const = default;
 };
 

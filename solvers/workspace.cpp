@@ -1,8 +1,10 @@
 #include "solvers/workspace.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "kernels/launch.hpp"
+#include "kernels/layout/traffic.hpp"
+#include "solvers/multigrid.hpp"
 
 namespace pfhmc {
 
@@ -14,8 +16,18 @@ Workspace::Workspace(Dirac& dirac)
 Workspace::~Workspace() = default;
 
 Spinor& Workspace::field(Precision precision, int k) {
-    std::optional<Spinor>& field = fields_[precision == Precision::Single ? 0 : 1][k];
+    std::optional<Spinor>& field = fields_[static_cast<int>(precision)][k];
     return field ? *field : field.emplace(lattice(), precision);
+}
+
+Multigrid& Workspace::multigrid() {
+    if (!multigrid_) multigrid_ = std::make_unique<Multigrid>(dirac_);
+    return *multigrid_;
+}
+
+void Workspace::restart_multigrid(const NoiseStream& noise,
+                                  const std::optional<Operator>& lightest) {
+    if (lattice().coarse_shape()) multigrid().restart(noise, lightest);
 }
 
 SolverStatus Workspace::read(const SolverStatus* status) const {
@@ -24,24 +36,31 @@ SolverStatus Workspace::read(const SolverStatus* status) const {
     return copy;
 }
 
-SolverStatus Workspace::iterate(Iteration kind, Precision precision, double kappa,
+SolverStatus Workspace::iterate(Iteration kind, Precision precision, const Operator& op,
                                 const std::function<void()>& iteration, const SolverStatus* status,
-                                int done) {
-    dirac_.prepare(precision);
+                                int done, std::array<double, 2> to_go) {
+    dirac_.prepare(precision, op);
     const Cost before = lattice().cost;
     SolverStatus result{};
     if (lattice().kernel_timings) {
         while ((result = read(status)).stop == Stop::Running) iteration();
     } else {
-        std::unique_ptr<Loop>& loop = loops_[{kind, precision, kappa}];
+        std::unique_ptr<Loop>& loop = loops_[{kind, precision, op}];
         if (!loop) loop = lattice().device().make_loop(iteration, status);
+        loop->expect(to_go[0], to_go[1]);
         result = loop->run();
     }
     // The host's calls say nothing of how many iterations a GPU has run.
     const std::int64_t iterations = result.iterations - done;
     lattice().cost = before;
-    lattice().cost += {2 * iterations, 4 * iterations};
+    const std::int64_t bytes = 4 * traffic::hop(precision, op) +
+                               (kind == Iteration::Cg ? 8 : 15) * traffic::spinor(precision);
+    lattice().cost += {2 * iterations, 4 * iterations, 0, bytes * iterations};
     return result;
+}
+
+double distance_to_target(const SolverStatus& status, double tolerance) {
+    return (status.source2 > 0 ? status.residual2 / status.source2 : 1) / (tolerance * tolerance);
 }
 
 void Workspace::fail(const char* solver, const SolverStatus& status, const SolveOptions& options) {

@@ -2,24 +2,28 @@
 // fields, so that a GPU can record each once and replay it for the rest of the run.
 #pragma once
 
+#include <array>
+#include <cmath>
 #include <functional>
 #include <map>
 #include <optional>
 #include <tuple>
 
-#include "kernels/dirac.hpp"
 #include "kernels/errors.hpp"
+#include "kernels/operators/dirac.hpp"
 #include "solvers/settings.hpp"
 
 namespace pfhmc {
 
 struct BiCgState;
+struct CgState;
 class Loop;
+class Multigrid;
 struct SolverStatus;
 
 /// A solve did not converge, or met a number that is not finite.
-struct SolverFailure : RunError {
-    using RunError::RunError;
+struct SolverFailure : NumericalFailure {
+    using NumericalFailure::NumericalFailure;
 };
 
 struct SolveOptions {
@@ -30,6 +34,13 @@ struct SolveOptions {
     bool has_guess = false;  ///< whether x holds one
     /// Multi-shift CG stops with the last shift, and leaves the unshifted x as far as it has come.
     bool ends_with_shifts = false;
+    /// Takes the place of the Wilson operator at `kappa`.
+    std::optional<Operator> given_operator{};
+
+    Operator op() const { return given_operator.value_or(kappa); }
+    static SolveOptions of(const Operator& op, double tolerance, const SolverSettings& settings) {
+        return {op.kappa, tolerance, settings.precision, settings.max_iterations, false, false, op};
+    }
 };
 
 struct SolveReport {
@@ -54,12 +65,19 @@ public:
     CgState* cg_state() const { return static_cast<CgState*>(cg_state_.get()); }
     BiCgState* bicg_state() const { return static_cast<BiCgState*>(bicg_state_.get()); }
 
+    /// For a lattice that was laid out for it.
+    Multigrid& multigrid();
+    /// Multigrid forgets its set-up; see Multigrid::restart(). Nothing is done without one.
+    void restart_multigrid(const NoiseStream& noise = {},
+                           const std::optional<Operator>& lightest = {});
+
     SolverStatus read(const SolverStatus* status) const;
     /// Repeats an iteration of two applications of M until it stops, and counts its cost from
     /// iteration `done` on. The function must depend on nothing but the arguments before it.
-    SolverStatus iterate(Iteration kind, Precision precision, double kappa,
+    /// `to_go` is for Loop::expect().
+    SolverStatus iterate(Iteration kind, Precision precision, const Operator& op,
                          const std::function<void()>& iteration, const SolverStatus* status,
-                         int done);
+                         int done, std::array<double, 2> to_go = {1, HUGE_VAL});
 
     /// Throws the SolverFailure that describes this status.
     [[noreturn]] static void fail(const char* solver, const SolverStatus& status,
@@ -68,14 +86,27 @@ public:
 private:
     Dirac& dirac_;
     Buffer cg_state_, bicg_state_;
-    std::optional<Spinor> fields_[2][bicgstab_fields];
-    std::map<std::tuple<Iteration, Precision, double>, std::unique_ptr<Loop>> loops_;
+    std::optional<Spinor> fields_[3][bicgstab_fields];
+    std::map<std::tuple<Iteration, Precision, Operator>, std::unique_ptr<Loop>> loops_;
+    std::unique_ptr<Multigrid> multigrid_;
 };
 
 /// The unit of rounding.
 inline double epsilon(Precision precision) {
-    return precision == Precision::Single ? 0x1p-24 : 0x1p-53;
+    return precision == Precision::Half     ? 0x1p-16
+           : precision == Precision::Single ? 0x1p-24
+                                            : 0x1p-53;
 }
+
+/// Of an iteration's fields.
+inline Precision lowest_precision(SolverPrecision precision) {
+    return precision == SolverPrecision::Half    ? Precision::Half
+           : precision == SolverPrecision::Mixed ? Precision::Single
+                                                 : Precision::Double;
+}
+
+/// The factor by which |r|² is above its target, if the solve has come so far.
+double distance_to_target(const SolverStatus& status, double tolerance);
 
 /// So often may a solver find the true residual above the tolerance when the iterated one is below.
 inline constexpr int most_false_arrivals = 20;

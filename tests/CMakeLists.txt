@@ -4,7 +4,6 @@ file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support})
 target_link_libraries(test_support PUBLIC
   pfhmc::host Catch2::Catch2 fmt::fmt Eigen3::Eigen OpenMP::OpenMP_CXX ZLIB::ZLIB pugixml::pugixml)
-target_include_directories(test_support SYSTEM PUBLIC ${RANDOM123_INCLUDE_DIR})
 target_compile_options(test_support PUBLIC -O0)
 
 # One program for each folder that holds C++ tests.
@@ -28,3 +27,10 @@ endforeach()
 pfhmc_add_case(install COST 2 ENVIRONMENT CXX=${CMAKE_CXX_COMPILER}
   COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install/check.sh ${CMAKE_COMMAND} ${PROJECT_BINARY_DIR}
   ${CMAKE_GENERATOR} ${CMAKE_MAKE_PROGRAM})
+
+find_program(MICROMAMBA_PROGRAM micromamba)
+if(NOT MICROMAMBA_PROGRAM)
+  set(micromamba_missing micromamba)
+endif()
+pfhmc_add_case(toolchains.long MISSING "${micromamba_missing}"
+  COMMAND ${PROJECT_SOURCE_DIR}/tools/toolchains.sh)

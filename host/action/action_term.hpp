@@ -10,13 +10,14 @@ namespace pfhmc {
 
 /// At the two ends of a trajectory one solve, to the action's tolerance, serves the action and the
 /// force. Both ends do so, or the integrator would not be reversible.
-enum class Accuracy { Force, Action };
+/// A force that only displaces the links may be looser than one that kicks.
+enum class Accuracy { Force, Action, Displacement };
 
 class ActionTerm {
 public:
     virtual ~ActionTerm() = default;
 
-    /// The heat bath. Returns the action, which for pseudofermions is η†η.
+    /// The heat bath. Returns the action as the noise gives it, for most pseudofermions η†η.
     virtual double refresh(const GaugeField& links, const NoiseStream& noise) = 0;
     virtual double action(const GaugeField& links) = 0;
     /// Returns the action if the accuracy is Action.
@@ -28,6 +29,8 @@ public:
     }
     /// Drops what earlier solves have taught it, as refresh() does too.
     virtual void forget() {}
+    /// Takes the method, precision and tolerances of this plan, and keeps its pseudofermions.
+    virtual void take_solver_of(const TermPlan&) {}
 };
 
 std::unique_ptr<ActionTerm> make_term(const TermPlan& plan, Workspace& workspace);

@@ -24,17 +24,14 @@ void order_by_leja(std::vector<Root>& roots) {
     }
 }
 
-}  // namespace
-
-HalfPolynomial half_polynomial(const Ellipse& ellipse, int order, int lower) {
+/// With a root at each of these angles on the ellipse, and ln h†h(μ) = log_at_centre.
+HalfPolynomial from_angles(const Ellipse& ellipse, const std::vector<double>& angles,
+                           double log_at_centre) {
     const double mu = ellipse.mu;
     const double height = std::sqrt(mu * mu - ellipse.nu * ellipse.nu);
-    // a_n = 1 / (μ Π (μ − z_k)); in a quotient the factor μ cancels, as do the common roots.
-    double log_leading = lower == 0 ? -std::log(mu) : 0;
+    double log_leading = log_at_centre;
     HalfPolynomial h;
-    for (int k = 1; 2 * k <= order; ++k) {
-        if (lower > 0 && k % ((order + 1) / (lower + 1)) == 0) continue;
-        const double angle = 2 * std::numbers::pi * k / (order + 1);
+    for (const double angle : angles) {
         const double side = h.roots.size() % 2 == 0 ? -1 : 1;
         h.roots.emplace_back(mu * (1 - std::cos(angle)), side * height * std::sin(angle));
         log_leading -= std::log(std::norm(mu - h.roots.back()));
@@ -42,6 +39,37 @@ HalfPolynomial half_polynomial(const Ellipse& ellipse, int order, int lower) {
     h.scale = std::exp(log_leading / static_cast<double>(2 * h.roots.size()));
     order_by_leja(h.roots);
     return h;
+}
+
+}  // namespace
+
+HalfPolynomial half_polynomial(const Ellipse& ellipse, int order, int lower) {
+    std::vector<double> angles;
+    for (int k = 1; 2 * k <= order; ++k) {
+        if (lower > 0 && k % ((order + 1) / (lower + 1)) == 0) continue;
+        angles.push_back(2 * std::numbers::pi * k / (order + 1));
+    }
+    // P(μ) = 1/μ; in a quotient that cancels, as do the common roots.
+    return from_angles(ellipse, angles, lower == 0 ? -std::log(ellipse.mu) : 0);
+}
+
+HalfPolynomial half_root_polynomial(const Ellipse& ellipse, int order) {
+    std::vector<double> angles;
+    for (int k = 1; 2 * k <= order; ++k) {
+        angles.push_back(2 * std::numbers::pi * (4 * k - 1) / (4 * order + 2));
+    }
+    return from_angles(ellipse, angles, -std::log(ellipse.mu) / 2);
+}
+
+HalfPolynomial shifted(HalfPolynomial h, double shift) {
+    for (Root& z : h.roots) z += shift;
+    return h;
+}
+
+Root adjoint_at(const HalfPolynomial& h, Root x) {
+    Root value = 1;
+    for (const Root& z : h.roots) value *= h.scale * (x - std::conj(z));
+    return value;
 }
 
 std::vector<Root> inverse_residues(const HalfPolynomial& h) {
@@ -55,14 +83,9 @@ std::vector<Root> inverse_residues(const HalfPolynomial& h) {
 }
 
 CorrectionPoles correction_poles(const HalfPolynomial& h) {
-    const auto adjoint_at = [&](Root x) {
-        Root value = 1;
-        for (const Root& z : h.roots) value *= h.scale * (x - std::conj(z));
-        return value;
-    };
-    CorrectionPoles poles{1 / std::norm(adjoint_at(0)), inverse_residues(h)};
+    CorrectionPoles poles{1 / std::norm(adjoint_at(h, 0)), inverse_residues(h)};
     for (std::size_t k = 0; k < h.roots.size(); ++k) {
-        poles.residues[k] /= h.roots[k] * adjoint_at(h.roots[k]);
+        poles.residues[k] /= h.roots[k] * adjoint_at(h, h.roots[k]);
     }
     return poles;
 }

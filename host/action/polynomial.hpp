@@ -21,6 +21,15 @@ struct HalfPolynomial {
 /// would cancel badly. They stand in Leja's order, which keeps partial products near 1.
 HalfPolynomial half_polynomial(const Ellipse& ellipse, int order, int lower = 0);
 
+/// The h of a single flavour's P_order ≈ x^−½, whose roots lie on the same ellipse.
+HalfPolynomial half_root_polynomial(const Ellipse& ellipse, int order);
+
+/// The same polynomial in the variable x + shift.
+HalfPolynomial shifted(HalfPolynomial h, double shift);
+
+/// h†(x), which has the conjugate roots.
+std::complex<double> adjoint_at(const HalfPolynomial& h, std::complex<double> x);
+
 /// The r_k of 1/h(x) = Σ_k r_k / (x − roots[k]).
 std::vector<std::complex<double>> inverse_residues(const HalfPolynomial& h);
 

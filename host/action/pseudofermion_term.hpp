@@ -1,71 +1,59 @@
 // What the terms of the form φ† f(K) φ have in common.
 #pragma once
 
-#include "host/action/action_term.hpp"
+#include "host/action/quark_term.hpp"
 #include "solvers/inverter.hpp"
 
 namespace pfhmc {
 
-class PseudofermionTerm : public ActionTerm {
+class PseudofermionTerm : public QuarkTerm {
 public:
-    PseudofermionTerm(const TermPlan& plan, Workspace& workspace)
-        : dirac_(workspace.dirac()),
-          kappa_(plan.kappa),
-          inverter_(workspace, plan.kappa, plan.config.solver),
-          phi_(workspace.lattice()),
-          settings_(plan.config.solver),
-          single_force_(plan.has_single_force()) {}
+    /// The term's K is the plan's plus twist².
+    PseudofermionTerm(const TermPlan& plan, Workspace& workspace, double twist = 0);
 
-    double refresh(const GaugeField& links, const NoiseStream& noise) final {
-        forget();
-        Spinor eta = gaussian_spinor(dirac_.lattice(), noise);
-        const double action = norm2(eta);
-        refresh_from(links, std::move(eta));
-        return action;
-    }
-
+    double refresh(const GaugeField& links, const NoiseStream& noise) final;
     /// The linear map of the heat bath. Returns φ.
-    const Spinor& refresh_from(const GaugeField& links, Spinor eta) {
-        dirac_.use(links);
-        heat_bath(std::move(eta));
-        return phi_;
-    }
-
-    double action(const GaugeField& links) final {
-        dirac_.use(links);
-        return evaluate(Accuracy::Action, nullptr);
-    }
-
-    double kick(const GaugeField& links, const KickTarget& target, Accuracy accuracy) final {
-        dirac_.use(links);
-        const bool single = single_force_ && accuracy == Accuracy::Force;
-        AlgebraField force(dirac_.lattice(), single ? Precision::Single : Precision::Double);
-        const double action = evaluate(accuracy, &force);
-        pfhmc::kick(target, force);
-        return action;
-    }
-
+    const Spinor& refresh_from(const GaugeField& links, Spinor eta);
     void forget() override { inverter_.forget(); }
+    void take_solver_of(const TermPlan& plan) override;
+
+    /// A term overrides either this or evaluate().
+    double derive(Accuracy accuracy, QuarkDerivative* derivative) override;
 
 protected:
-    /// Sets φ so that the action is η†η.
+    /// Sets φ so that the action is η†η, or else sets drawn_action_.
     virtual void heat_bath(Spinor eta) = 0;
-    /// Sets the force if it is given, and returns the action if the accuracy is Action.
-    virtual double evaluate(Accuracy accuracy, AlgebraField* force) = 0;
+    /// For the Wilson operator: as derive(), but it sets the force itself.
+    virtual double evaluate(Accuracy accuracy, AlgebraField* force);
+
+    /// Independent of η.
+    Spinor second_noise() const;
+    /// M†η + twist · η₂, whose covariance is K. With a twist it sets drawn_action_ to ξ†K⁻¹ξ.
+    void draw_with_covariance_k(Spinor& xi, const Spinor& eta);
 
     double tolerance(Accuracy accuracy) const {
-        return accuracy == Accuracy::Action ? settings_.action_tolerance
-                                            : settings_.force_tolerance;
+        if (accuracy == Accuracy::Action) return settings_.action_tolerance;
+        return accuracy == Accuracy::Force ? settings_.force_tolerance
+                                           : settings_.displacement_tolerance();
     }
+    Precision force_precision(Accuracy accuracy) const {
+        return accuracy == Accuracy::Action ? Precision::Double : force_precision_;
+    }
+    /// The inverter, set for solves of this accuracy.
+    Inverter& inverter_for(Accuracy accuracy);
 
-    Dirac& dirac_;
+    Workspace& workspace_;
+    Operator op_;
     double kappa_;
+    SolverSettings settings_;
     Inverter inverter_;
     Spinor phi_;
+    /// What the heat bath says the action is, by an identity that derive() does not use.
+    std::optional<double> drawn_action_;
 
 private:
-    SolverSettings settings_;
-    bool single_force_;
+    Precision force_precision_;
+    NoiseStream noise_;
 };
 
 }  // namespace pfhmc

@@ -1,17 +1,15 @@
 #include "host/action/term_plan.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
-
-#include "solvers/lanczos.hpp"
-#include "solvers/workspace.hpp"
+#include <utility>
 
 namespace pfhmc {
 namespace {
 
-void plan_doublet(const QuarkConfig& quark, const std::string& prefix,
-                  std::vector<TermPlan>& terms) {
+std::vector<TermPlan> plan_doublet(const QuarkConfig& quark) {
+    std::vector<TermPlan> terms;
     std::vector<FilterConfig> filters = quark.filters;
     filters.push_back({0, quark.kappa, quark.term});
     const double heaviest = std::find_if(filters.begin(), filters.end(), [](const FilterConfig& f) {
@@ -46,45 +44,89 @@ void plan_doublet(const QuarkConfig& quark, const std::string& prefix,
             term.name = fmt::format("det({})", filter.kappa);
             term.formula = fmt::format("φ† {}⁻¹ φ", k);
         }
-        term.name = prefix + term.name;
         terms.push_back(term);
         before = filter;
     }
+    terms.back().twisted_mass = quark.twisted_mass;
+    if (quark.twisted_mass > 0) {
+        terms.back().formula += fmt::format(
+            " with K + m² for the K that is inverted, + χ† (K + 2m²)/(K + m²) χ, m = {}",
+            quark.twisted_mass);
+    }
+    return terms;
 }
 
-/// The spinors that a term holds for a whole trajectory, and those of its busiest moment.
-struct TermFields {
-    int held = 0;
-    int doubles = 0;
-    int singles = 0;
-};
+std::vector<TermPlan> plan_single_flavour(const QuarkConfig& quark, const Config& config) {
+    std::vector<TermPlan> terms;
+    std::vector<FilterConfig> filters = quark.filters;
+    filters.push_back({0, 0, quark.term});
+    const auto blocks = rational_blocks(quark, config.lattice);
+    auto block = blocks.begin();
+    std::size_t taken = 0;
+    int polynomial = 0;
+    for (const FilterConfig& filter : filters) {
+        TermPlan& term = terms.emplace_back();
+        term.config = filter.term;
+        term.ellipse = quark.ellipse;
+        term.kappa = quark.kappa;
+        if (filter.order > 0) {
+            term.kind = TermKind::Polynomial;
+            term.order = polynomial = filter.order;
+            term.name = fmt::format("P{}", filter.order);
+            term.formula =
+                fmt::format("φ† {} φ with {} ≈ K({})^−½", term.name, term.name, term.kappa);
+            continue;
+        }
+        term.kind = TermKind::Rational;
+        term.factors = *block++;
+        term.order = std::exchange(polynomial, 0);
+        term.name = fmt::format("R{}-{}", taken + 1, taken + term.factors.size());
+        if (term.order > 0) term.name += fmt::format("/P{}", term.order);
+        term.formula =
+            fmt::format("φ† {} φ, of K({}), with poles from −{:.3g} to −{:.3g}", term.name,
+                        term.kappa, term.factors.front().b, term.factors.back().b);
+        taken += term.factors.size();
+    }
+    if (config.checks.range) terms.back().watched_range = quark.range;
+    return terms;
+}
 
-TermFields fields_of(const TermPlan& term) {
-    const SolverSettings& solver = term.config.solver;
-    const bool mixed = solver.precision == SolverPrecision::Mixed;
-    // A true residual takes three fields, and refining one shift three more.
-    const int one_solve = 5 + solver.guess;
-    const auto shifted_solve = [](int shifts) { return std::max(2 * shifts, shifts + 3) + 4; };
-    if (term.kind == TermKind::Polynomial) {
-        const int roots = (term.order - term.lower_order) / 2;
-        const int force = 4 * roots + 5;
-        return {1, std::max(force, shifted_solve(roots)),
-                term.has_single_force() ? force
-                : mixed                 ? 2 * roots
-                                        : 0};
-    }
-    if (term.kind == TermKind::Correction) {
-        return {1 + solver.guess, std::max(shifted_solve(term.order), one_solve + 1),
-                mixed ? 2 * term.order : 0};
-    }
-    return {(solver.method == SolverMethod::Cg ? 1 : 2) + solver.guess, one_solve + 2, 0};
+TermPlan plan_gauge(const GaugeConfig& gauge) {
+    TermPlan term;
+    term.name = "gauge";
+    term.formula =
+        gauge.c1 == 0
+            ? fmt::format("{} Σ (1 − Re tr U_p / 3)", gauge.beta)
+            : fmt::format("{} [{:.6g} Σ (1 − Re tr U_p / 3) {} {:.6g} Σ (1 − Re tr U_r / 3)]",
+                          gauge.beta, 1 - 8 * gauge.c1, gauge.c1 < 0 ? "−" : "+",
+                          std::abs(gauge.c1));
+    term.config.integration = gauge.integration;
+    term.config.open = gauge.open;
+    term.beta = gauge.beta;
+    term.c1 = gauge.c1;
+    term.c_g = gauge.c_g;
+    return term;
 }
 
 }  // namespace
 
-bool TermPlan::has_single_force() const {
-    return kind == TermKind::Polynomial && config.solver.precision == SolverPrecision::Mixed &&
-           config.solver.force_tolerance >= 1e-6;
+Precision TermPlan::force_precision() const {
+    const SolverSettings& solver = config.solver;
+    if (kind != TermKind::Polynomial || solver.precision == SolverPrecision::Double ||
+        solver.force_tolerance < 1e-6) {
+        return Precision::Double;
+    }
+    const bool is_loose =
+        solver.precision == SolverPrecision::Half && solver.force_tolerance >= 1e-4;
+    return is_loose ? Precision::Half : Precision::Single;
+}
+
+TermPlan TermPlan::twist_block() const {
+    TermPlan block = *this;
+    block.kind = TermKind::Rational;
+    block.order = 0;
+    block.factors = {{2 * twisted_mass * twisted_mass, twisted_mass * twisted_mass}};
+    return block;
 }
 
 std::string TermPlan::failure_hint() const {
@@ -95,23 +137,33 @@ std::string TermPlan::failure_hint() const {
 }
 
 std::vector<TermPlan> plan_terms(const Config& config) {
-    std::vector<TermPlan> terms(1);
-    terms[0].name = "gauge";
-    terms[0].formula = fmt::format("{} Σ (1 − Re tr U_p / 3)", config.gauge.beta);
-    terms[0].config.integration = config.gauge.integration;
-    terms[0].beta = config.gauge.beta;
+    std::vector<TermPlan> terms{plan_gauge(config.gauge)};
     for (std::size_t k = 0; k < config.quarks.size(); ++k) {
-        plan_doublet(config.quarks[k], config.quarks.size() > 1 ? fmt::format("q{}.", k) : "",
-                     terms);
+        const QuarkConfig& quark = config.quarks[k];
+        std::vector<TermPlan> own =
+            quark.flavours == 1 ? plan_single_flavour(quark, config) : plan_doublet(quark);
+        // The exponential form has a constant determinant.
+        if (config.dirac.c_sw != 0 && config.dirac.clover == CloverForm::Standard) {
+            own.front().has_site_determinant = true;
+            own.front().formula +=
+                fmt::format(", − {} Σ ln det A({})", quark.flavours, quark.kappa);
+        }
+        for (TermPlan& term : own) {
+            if (config.quarks.size() > 1) term.name = fmt::format("q{}.{}", k, term.name);
+            term.quark = Operator(quark.kappa, config.dirac);
+            term.flavours = quark.flavours;
+            terms.push_back(std::move(term));
+        }
     }
     return terms;
 }
 
 void for_each_term(Config& config, const std::function<void(TermConfig&, std::size_t)>& change) {
     std::size_t place = 0;
-    TermConfig gauge{config.gauge.integration, {}};
+    TermConfig gauge{config.gauge.integration, {}, config.gauge.open};
     change(gauge, place++);
     config.gauge.integration = gauge.integration;
+    config.gauge.open = gauge.open;
     for (QuarkConfig& quark : config.quarks) {
         for (FilterConfig& filter : quark.filters) change(filter.term, place++);
         change(quark.term, place++);
@@ -123,43 +175,6 @@ Schedule schedule_of(const std::vector<TermPlan>& terms, double length) {
     integrations.reserve(terms.size());
     for (const TermPlan& term : terms) integrations.push_back(term.config.integration);
     return merge_schedule(integrations, length);
-}
-
-FieldCounts fields_needed(const Config& config) {
-    const MeasureRequest& measured = config.measure.request;
-    const bool mixed = config.solver.precision == SolverPrecision::Mixed;
-    const bool moves = config.gauge.integration.steps > 0;
-    // The links, those of the trajectory, and the target of a drift; a file adds its third rows.
-    FieldCounts counts{moves ? 3 : 4, moves || measured.flow > 0 ? 1 : 0};
-
-    TermFields most;
-    int gradient_terms = 0;
-    bool has_shifts = false;
-    bool has_bicgstab = measured.pion;
-    for (const TermPlan& term : plan_terms(config)) {
-        gradient_terms += term.config.integration.scheme == Scheme::ForceGradient ? 1 : 0;
-        if (term.kind == TermKind::Gauge) continue;
-        const TermFields fields = fields_of(term);
-        most = {most.held + fields.held, std::max(most.doubles, fields.doubles),
-                std::max(most.singles, fields.singles)};
-        has_shifts |= term.order > 0;
-        has_bicgstab |= term.config.solver.method != SolverMethod::Cg;
-        if (term.has_single_force()) counts.single_algebra = 1;
-    }
-    // A fermion force; and the forces that displace the links, with their sum.
-    counts.double_algebra += config.quarks.empty() ? 0 : 1;
-    counts.double_algebra += gradient_terms > 0 ? gradient_terms + 1 : 0;
-    if (config.quarks.empty() && !measured.pion && !measured.spectrum) return counts;
-
-    const int workspace = has_bicgstab ? Workspace::bicgstab_fields : Workspace::cg_fields;
-    if (measured.spectrum || config.checks.spectrum_every > 0)
-        counts.basis_columns = lanczos_columns;
-    counts.double_spinors = most.held + std::max(most.doubles, 7) +
-                            (!mixed       ? workspace
-                             : has_shifts ? Workspace::cg_fields
-                                          : 0);
-    counts.single_spinors = mixed ? most.singles + workspace : 0;
-    return counts;
 }
 
 }  // namespace pfhmc

@@ -2,13 +2,9 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <map>
-#include <nlohmann/json.hpp>
-#include <string_view>
 
-#include "host/io/file.hpp"
-#include "host/records_json.hpp"
+#include "host/analysis/json_lines.hpp"
 #include "host/run/folder_files.hpp"
 #include "host/run/run_record.hpp"
 #include "kernels/errors.hpp"
@@ -16,59 +12,32 @@
 namespace pfhmc {
 namespace {
 
-constexpr std::uint64_t chunk_bytes = 1 << 20;
-constexpr std::size_t longest_line = 1 << 24;
-
-const Json& member(const Json& object, const char* key, bool (Json::*has_type)() const noexcept,
-                   const char* type) {
-    const auto found = object.find(key);
-    if (found == object.end()) throw InputError(fmt::format("\"{}\" is missing", key));
-    if (!((*found).*has_type)()) throw InputError(fmt::format("\"{}\" is not {}", key, type));
-    return *found;
-}
-
-double number(const Json& object, const char* key) {
-    return member(object, key, &Json::is_number, "a number").get<double>();
-}
-
-bool flag(const Json& object, const char* key) {
-    return member(object, key, &Json::is_boolean, "true or false").get<bool>();
-}
+using json_lines::flag;
+using json_lines::number;
 
 class SeriesBuilder {
 public:
-    SeriesBuilder(std::string file, std::int64_t skip) : file_(std::move(file)), skip_(skip) {}
-
-    void add_line(std::string_view line) {
-        ++line_number_;
-        if (line.find_first_not_of(" \t\r") == std::string_view::npos) return;
-        try {
-            add_record(Json::parse(line, nullptr, false));
-        } catch (const InputError& error) {
-            throw InputError(fmt::format("{}: line {}: {}", file_, line_number_, error.what()));
-        }
-    }
+    explicit SeriesBuilder(std::int64_t skip) : skip_(skip) {}
 
     ChainSeries finish() { return std::move(series_); }
 
-private:
     void add_record(const Json& record) {
-        if (!record.is_object()) throw InputError("not a JSON object");
-        const auto trajectory =
-            member(record, "trajectory", &Json::is_number_integer, "a count").get<std::int64_t>();
+        const std::int64_t trajectory = json_lines::count(record, "trajectory");
         if (trajectory < 1) throw InputError("\"trajectory\" is not a count from 1");
-        if (previous_ > 0 && trajectory - 1 != previous_) {
-            throw InputError(fmt::format("trajectory {} follows {}", trajectory, previous_));
+        if (series_.last > 0 && trajectory - 1 != series_.last) {
+            throw InputError(fmt::format("trajectory {} follows {}", trajectory, series_.last));
         }
-        previous_ = trajectory;
-        if (trajectory <= skip_ || (record.contains("warmup") && flag(record, "warmup"))) {
+        series_.last = trajectory;
+        const bool is_warmup = record.contains("warmup") && flag(record, "warmup");
+        if (is_warmup) series_.warmup.push_back(trajectory);
+        if (trajectory <= skip_ || is_warmup) {
             ++series_.left_out;
             return;
         }
 
         std::map<std::string, int> uses;
-        for (const Json& term : member(record, "terms", &Json::is_array, "a list")) {
-            auto name = member(term, "name", &Json::is_string, "text").get<std::string>();
+        for (const Json& term : json_lines::list(record, "terms")) {
+            std::string name = json_lines::text(term, "name");
             if (const int use = ++uses[name]; use > 1) name += fmt::format(" #{}", use);
             add_term(name, term);
         }
@@ -81,6 +50,7 @@ private:
         series_.hops.push_back(number(record, "hops"));
     }
 
+private:
     void add_term(const std::string& name, const Json& record) {
         const auto [place, is_new] = term_index_.try_emplace(name, series_.terms.size());
         if (is_new) series_.terms.emplace_back().name = name;
@@ -92,10 +62,7 @@ private:
         term.force_max.push_back(number(record, "force_max"));
     }
 
-    std::string file_;
     std::int64_t skip_;
-    std::int64_t line_number_ = 0;
-    std::int64_t previous_ = 0;
     std::map<std::string, std::size_t> term_index_;
     ChainSeries series_;
 };
@@ -116,24 +83,8 @@ File open_history(const std::filesystem::path& directory) {
 }  // namespace
 
 ChainSeries read_series(const std::filesystem::path& directory, std::int64_t skip) {
-    const File file = open_history(directory);
-    SeriesBuilder builder(file.path().string(), skip);
-    const std::uint64_t size = file.size();
-    std::string unread;
-    for (std::uint64_t offset = 0; offset < size; offset += chunk_bytes) {
-        unread += file.read_text_at(offset, std::min(chunk_bytes, size - offset));
-        std::size_t begin = 0;
-        for (std::size_t end = 0; (end = unread.find('\n', begin)) != std::string::npos;) {
-            builder.add_line(std::string_view(unread).substr(begin, end - begin));
-            begin = end + 1;
-        }
-        unread.erase(0, begin);
-        if (unread.size() > longest_line) {
-            throw InputError(
-                fmt::format("{}: a line has over {} bytes", file.path().string(), longest_line));
-        }
-    }
-    if (Json::accept(unread)) builder.add_line(unread);  // only its newline is missing
+    SeriesBuilder builder(skip);
+    json_lines::read(open_history(directory), [&](const Json& line) { builder.add_record(line); });
     return builder.finish();
 }
 

@@ -21,7 +21,9 @@ struct ChainSeries {
     std::vector<std::int64_t> trajectory;
     std::vector<double> accepted;  ///< 0 or 1
     std::vector<double> dH, plaquette, seconds, n_mat, hops;
-    std::vector<TermSeries> terms;  ///< in order of first appearance
+    std::vector<TermSeries> terms;       ///< in order of first appearance
+    std::vector<std::int64_t> warmup{};  ///< the trajectories that had no accept step
+    std::int64_t last = 0;               ///< the history's last trajectory, even if it is left out
 };
 
 /// The trajectories after number `skip` that had an accept step. The run may still be writing, so

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "host/analysis/gamma_method.hpp"
+#include "host/analysis/measured.hpp"
 #include "host/analysis/series.hpp"
 
 namespace pfhmc {
@@ -28,6 +29,15 @@ struct ChainSummary {
     Estimate cost;  ///< N_mat / P_acc
     Estimate n_mat, hops, seconds;
     std::vector<TermSummary> terms;
+
+    /// What it is of; each is empty where the folders do not say, or do not say the same.
+    std::string ensemble{};
+    std::optional<Config> action{};
+    std::optional<std::uint64_t> seed{};
+    std::optional<Interval> numbers{};
+    MeasuredSummary measured{};
+    std::optional<bool> replicas_agree{};  ///< of several
+    std::vector<std::string> warnings{};   ///< all of them, each with its folder's name
 };
 
 /// The estimates under the names that the table and the JSON document share.
@@ -49,11 +59,14 @@ inline constexpr std::array term_quantities{
 };
 
 ChainSummary summarize(std::string name, const ChainSeries& series);
+/// Of one stream, or of several that require_replicas() accepts.
+ChainSummary summarize(std::string name, std::span<const Stream> streams,
+                       const AnalysisOptions& options);
 
 /// The value with two digits of its error, as in 0.573871(52) or 29000(1800); "-" for no value.
 std::string format_estimate(const Estimate& estimate);
 
-/// A row for each quantity, and the chains side by side.
+/// A row for each quantity, and the chains side by side; below, what each chain is of.
 std::string summary_table(std::span<const ChainSummary> chains);
 
 }  // namespace pfhmc

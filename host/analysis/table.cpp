@@ -6,6 +6,7 @@
 #include <functional>
 
 #include "host/analysis/summary.hpp"
+#include "host/config/label.hpp"
 
 namespace pfhmc {
 namespace {
@@ -27,9 +28,11 @@ public:
         }
     }
 
-    Cells cells(const Estimate& estimate) {
+    /// A count may well be constant, but an observable that is has not moved.
+    Cells cells(const Estimate& estimate, bool is_observable = false) {
         const auto& uncertainty = estimate.uncertainty;
-        if (!uncertainty || uncertainty->error == 0) return {format_estimate(estimate), ""};
+        if (!uncertainty || (uncertainty->error == 0 && !is_observable))
+            return {format_estimate(estimate), ""};
         has_marks_ = has_marks_ || !uncertainty->reliable;
         return {format_estimate(estimate),
                 fmt::format("{:.1f}{}", uncertainty->tau_int, uncertainty->reliable ? "" : " *")};
@@ -51,7 +54,9 @@ public:
             text += '\n';
         }
         if (has_marks_)
-            text += "* fewer than 50 tau_int trajectories: the error may be too small\n";
+            text +=
+                "* fewer than 50 tau_int trajectories, or a warning applies: the error may be too "
+                "small\n";
         return text;
     }
 
@@ -80,6 +85,64 @@ void add_term_row(Table& table, const std::string& label, const std::string& nam
         }
         return Table::Cells{};
     });
+}
+
+const Quantity* find_quantity(const ChainSummary& chain, const std::string& name) {
+    const auto found = std::ranges::find(chain.measured.quantities, name, &Quantity::name);
+    return found == chain.measured.quantities.end() ? nullptr : &*found;
+}
+
+void add_measured_rows(Table& table, std::span<const ChainSummary> chains) {
+    std::vector<std::string> names;
+    bool any_measured = false;
+    for (const ChainSummary& chain : chains) {
+        any_measured = any_measured || chain.measured.measurements > 0;
+        for (const Quantity& quantity : chain.measured.quantities) {
+            if (std::ranges::count(names, quantity.name) == 0) names.push_back(quantity.name);
+        }
+    }
+    if (!any_measured) return;
+    table.add("measurements", [](const ChainSummary& chain) {
+        return Table::Cells{std::to_string(chain.measured.measurements), ""};
+    });
+    for (const std::string& name : names) {
+        table.add(name, [&](const ChainSummary& chain) {
+            const Quantity* quantity = find_quantity(chain, name);
+            return quantity != nullptr ? table.cells(quantity->estimate, true) : Table::Cells{};
+        });
+    }
+}
+
+/// What a chain is of, and what its row of numbers cannot say.
+std::string chain_notes(const ChainSummary& chain) {
+    std::string text;
+    const auto add = [&](const std::string& line) { text += "  " + line + '\n'; };
+    if (!chain.ensemble.empty()) add("ensemble " + chain.ensemble);
+    if (chain.action) add(action_text(*chain.action));
+    if (chain.seed && chain.numbers) {
+        add(fmt::format("seed {}, trajectories {} to {}", *chain.seed, chain.numbers->first,
+                        chain.numbers->last));
+    }
+    if (chain.replicas_agree)
+        add(*chain.replicas_agree ? "the replicas agree" : "the replicas disagree");
+    if (chain.measured.reweighted) add("the plaquette and the measurements are reweighted");
+    if (const auto& bulk = chain.measured.bulk) {
+        add(fmt::format("the flow and the sinks are those of time slices {} to {}", bulk->first,
+                        bulk->last));
+    }
+    for (const Quantity& quantity : chain.measured.quantities) {
+        const std::string& name = quantity.name;
+        if (!quantity.estimate.reason.empty()) {
+            add(fmt::format("{} has no value, as {}", name, quantity.estimate.reason));
+        } else if (quantity.flow_time && name == "charge") {
+            add(fmt::format("the charge is at the flow time {:g}", *quantity.flow_time));
+        } else if (quantity.fit_window && name != "m_pi_L") {
+            add(fmt::format("{} is fitted over {}:{}{}", name, quantity.fit_window->first,
+                            quantity.fit_window->last,
+                            quantity.kappa ? fmt::format(", at κ = {}", *quantity.kappa) : ""));
+        }
+    }
+    return text.empty() ? "" : '\n' + chain.name + '\n' + text;
 }
 
 }  // namespace
@@ -111,9 +174,11 @@ std::string summary_table(std::span<const ChainSummary> chains) {
     table.add("trajectories", [&](const ChainSummary& chain) { return count(chain.trajectories); });
     table.add("left out", [&](const ChainSummary& chain) { return count(chain.left_out); });
     for (const auto& quantity : chain_quantities) {
-        table.add(quantity.first,
-                  [&](const ChainSummary& chain) { return table.cells(chain.*quantity.second); });
+        table.add(quantity.first, [&](const ChainSummary& chain) {
+            return table.cells(chain.*quantity.second, quantity.second == &ChainSummary::plaquette);
+        });
     }
+    add_measured_rows(table, chains);
     for (const std::string& name : term_names(chains)) {
         add_term_row(table, name, name, [](const TermSummary&) { return Cells{}; });
         add_term_row(table, "  trajectories", name,
@@ -124,7 +189,9 @@ std::string summary_table(std::span<const ChainSummary> chains) {
                 [&](const TermSummary& term) { return table.cells(term.*quantity.second); });
         }
     }
-    return table.text();
+    std::string text = table.text();
+    for (const ChainSummary& chain : chains) text += chain_notes(chain);
+    return text;
 }
 
 }  // namespace pfhmc

@@ -4,7 +4,10 @@
 
 #include <algorithm>
 
+#include "host/config/action_reader.hpp"
+#include "host/config/choices.hpp"
 #include "host/config/document.hpp"
+#include "host/config/label.hpp"
 #include "host/config/limits.hpp"
 #include "host/config/names.hpp"
 #include "host/io/file.hpp"
@@ -16,9 +19,6 @@ namespace {
 namespace limits = config_limits;
 namespace names = config_names;
 using Entry = ConfigEntry;
-
-constexpr names::Names<6> term_keys{"steps", "scheme",          "method",
-                                    "guess", "force_tolerance", "action_tolerance"};
 
 /// Comes first, so that the new keys of a newer version are not reported as unknown.
 void check_version(const Entry& entry) {
@@ -60,144 +60,62 @@ Extents read_grid(const Entry& entry, const Extents& lattice) {
     return grid;
 }
 
-TermIntegration read_integration(const Entry& term, Scheme scheme) {
-    return {term["scheme"].choice(names::schemes, scheme),
-            static_cast<int>(term["steps"].count(limits::steps))};
+void read_multigrid(const Entry& entry, const Extents& lattice, SolverSettings& solver) {
+    entry.allow_keys({"block", "vectors"});
+    solver.vectors = entry["vectors"].count(limits::vectors, solver.vectors);
+    if (solver.vectors % 6 != 0) entry["vectors"].refuse_value("a multiple of 6");
+    if (!entry["block"].is_present()) return;
+    const std::vector<Entry> items = four_items(entry["block"]);
+    for (int axis = 0; axis < 4; ++axis) {
+        const int extent = solver.block[axis] = items[axis].count(limits::block_extent);
+        if (extent % 2 == 0 && lattice[axis] % (2 * extent) == 0) continue;
+        items[axis].refuse(fmt::format(
+            "{} must be even, and divide the lattice's {} sites into an even number of blocks.",
+            extent, lattice[axis]));
+    }
 }
 
-/// The keys that `solver` and a fermion term share, over `settings`.
-SolverSettings read_solves(const Entry& entry, SolverSettings settings) {
-    settings.method = entry["method"].choice(names::methods, settings.method);
-    settings.guess = entry["guess"].count(limits::guess, settings.guess);
-    settings.force_tolerance =
-        entry["force_tolerance"].number(limits::tolerance, settings.force_tolerance);
-    settings.action_tolerance =
-        entry["action_tolerance"].number(limits::tolerance, settings.action_tolerance);
-    return settings;
-}
-
-SolverSettings read_solver(const Entry& entry) {
-    entry.allow_keys(
-        {"method", "precision", "force_tolerance", "action_tolerance", "max_iterations", "guess"});
+SolverSettings read_solver(const Entry& entry, const Extents& lattice) {
+    entry.allow_keys({"method", "precision", "force_tolerance", "action_tolerance",
+                      "max_iterations", "guess", "multigrid", "second_slack",
+                      "displacement_slack"});
     SolverSettings solver = read_solves(entry, {});
+    read_multigrid(entry["multigrid"], lattice, solver);
     solver.precision = entry["precision"].choice(names::solver_precisions, solver.precision);
     solver.max_iterations =
         entry["max_iterations"].count(limits::iterations, solver.max_iterations);
+    solver.second_slack = entry["second_slack"].number(limits::slack, 1);
+    solver.displacement_slack = entry["displacement_slack"].number(limits::slack, 1);
     return solver;
 }
 
-TermConfig read_term(const Entry& entry, const Config& config) {
-    return {read_integration(entry, config.hmc.scheme), read_solves(entry, config.solver)};
+OpenSolver read_open_solver(const Entry& root, const Config& config) {
+    const Entry solver = root["solver"];
+    const auto is_open = [&](const char* key) { return !solver[key].is_present(); };
+    const OpenSettings term{true, !root["hmc"]["scheme"].is_present(), is_open("method"),
+                            is_open("force_tolerance"), is_open("action_tolerance")};
+    return {term,
+            is_open("precision"),
+            is_open("max_iterations"),
+            is_open("second_slack"),
+            is_open("displacement_slack"),
+            term.method && (!is_open("multigrid") || suits_multigrid(config.lattice))};
 }
 
-Ellipse read_ellipse(const Entry& entry) {
-    entry.allow_keys({"mu", "nu"});
-    Ellipse ellipse;
-    ellipse.mu = entry["mu"].number(limits::mu, ellipse.mu);
-    ellipse.nu = entry["nu"].number(limits::nu, ellipse.nu);
-    // At ν = μ the roots fall onto the spectrum in pairs, and the filter is not positive.
-    if (ellipse.nu >= ellipse.mu) {
-        entry.refuse(fmt::format("nu = {} must be less than mu = {}.", ellipse.nu, ellipse.mu));
+TuneConfig read_tune(const Entry& entry, std::int64_t first_trajectory) {
+    entry.allow_keys({"until", "minimize", "acceptance"});
+    TuneConfig tune;
+    tune.until = entry["until"].count(limits::trajectories);
+    if (tune.until < first_trajectory) {
+        entry["until"].refuse(
+            fmt::format("{} is the number of the last trajectory that tunes, so it must be at "
+                        "least first_trajectory, {}.",
+                        tune.until, first_trajectory));
     }
-    return ellipse;
-}
-
-/// The orders q next to `order` that may follow p: q + 1 is 3, 5, 7, … times p + 1.
-std::string nearest_orders(int order, int p) {
-    int below = 0;
-    int above = 3 * (p + 1) - 1;
-    for (; above < order; above += 2 * (p + 1)) below = above;
-    if (above > static_cast<int>(limits::order.most)) above = 0;
-    if (below > 0 && above > 0) return fmt::format("the nearest are {} and {}", below, above);
-    if (below > 0 || above > 0) return fmt::format("the nearest is {}", std::max(below, above));
-    return fmt::format("no order up to {} can follow {}", limits::order.most, p);
-}
-
-/// For the first filter, `previous` has the order 0 of the polynomial 1.
-int read_order(const Entry& entry, const FilterConfig& previous) {
-    const int order = entry.count(limits::order);
-    const int p = previous.order;
-    if (previous.kappa > 0) {
-        entry.refuse("the filters are out of order. Polynomials come before mass filters.");
-    }
-    if (order <= p) {
-        entry.refuse(fmt::format(
-            "the filters are out of order. {} must exceed the order before it, {}.", order, p));
-    }
-    if (order % 2 != 0) {
-        entry.refuse(
-            fmt::format("{} is odd.\n  Only an even order gives a positive polynomial; {}.", order,
-                        nearest_orders(order, p)));
-    }
-    if ((order + 1) % (p + 1) != 0) {
-        entry.refuse(
-            fmt::format("{} does not factor through {}.\n"
-                        "  (order + 1) must be a multiple of {} and the order even; {}.",
-                        order, p, p + 1, nearest_orders(order, p)));
-    }
-    return order;
-}
-
-double read_filter_kappa(const Entry& entry, const FilterConfig& previous, double quark_kappa) {
-    const double kappa = entry.number(limits::kappa);
-    if (kappa >= quark_kappa) {
-        entry.refuse(fmt::format("{} must be below the quark's kappa, {}.", kappa, quark_kappa));
-    }
-    if (kappa <= previous.kappa) {
-        entry.refuse(
-            fmt::format("the filters are out of order. {} must exceed the kappa before it, {}.",
-                        kappa, previous.kappa));
-    }
-    return kappa;
-}
-
-FilterConfig read_filter(const Entry& entry, const QuarkConfig& quark, const Config& config) {
-    entry.allow_keys({"polynomial", "kappa"}, term_keys);
-    if (entry["polynomial"].is_present() == entry["kappa"].is_present()) {
-        entry.refuse(R"(a filter has exactly one of "polynomial" and "kappa".)");
-    }
-    const FilterConfig previous = quark.filters.empty() ? FilterConfig{} : quark.filters.back();
-    FilterConfig filter;
-    if (entry["polynomial"].is_present()) {
-        filter.order = read_order(entry["polynomial"], previous);
-    } else {
-        filter.kappa = read_filter_kappa(entry["kappa"], previous, quark.kappa);
-    }
-    filter.term = read_term(entry, config);
-    return filter;
-}
-
-QuarkConfig read_quark(const Entry& entry, const Config& config) {
-    entry.allow_keys({"flavours", "kappa", "ellipse", "filters"}, term_keys);
-    if (entry["flavours"].is_present() && !entry["flavours"].equals(2)) {
-        entry["flavours"].refuse("must be the number 2. Each entry of quarks is one doublet.");
-    }
-    QuarkConfig quark;
-    quark.kappa = entry["kappa"].number(limits::kappa);
-    quark.ellipse = read_ellipse(entry["ellipse"]);
-    for (const Entry& item : entry["filters"].items(limits::terms - 2)) {
-        quark.filters.push_back(read_filter(item, quark, config));
-    }
-    quark.term = read_term(entry, config);
-    return quark;
-}
-
-void check_totals(const Entry& quarks, const Config& config) {
-    std::size_t terms = 1;
-    std::int64_t steps = config.gauge.integration.steps;
-    for (const QuarkConfig& quark : config.quarks) {
-        terms += 1 + quark.filters.size();
-        steps += quark.term.integration.steps;
-        for (const FilterConfig& filter : quark.filters) steps += filter.term.integration.steps;
-    }
-    if (terms > limits::terms) {
-        quarks.refuse(
-            fmt::format("the action has {} terms; the limit is {}.", terms, limits::terms));
-    }
-    if (steps > limits::total_steps) {
-        quarks.refuse(fmt::format("the terms have {} steps in all; the limit is {}.", steps,
-                                  limits::total_steps));
-    }
+    if (entry["minimize"].choice(names::objectives, 0) == 1) tune.goal.objective = Objective::NMat;
+    if (entry["acceptance"].is_present())
+        tune.goal.acceptance = entry["acceptance"].number(limits::acceptance);
+    return tune;
 }
 
 void read_start(const Entry& entry, HmcConfig& hmc) {
@@ -215,21 +133,28 @@ void read_start(const Entry& entry, HmcConfig& hmc) {
     }
 }
 
-HmcConfig read_hmc(const Entry& entry) {
-    entry.allow_keys({"trajectories", "length", "scheme", "seed", "start", "warmup"});
+HmcConfig read_hmc(const Entry& entry, ConfigUse use) {
+    entry.allow_keys({"trajectories", "first_trajectory", "length", "scheme", "seed", "start",
+                      "warmup", "tune"});
     HmcConfig hmc;
-    hmc.trajectories = entry["trajectories"].count(limits::trajectories);
+    hmc.first_trajectory = entry["first_trajectory"].count(limits::trajectories, 1);
+    const Entry last = entry["trajectories"];
+    hmc.trajectories = use == ConfigUse::Run
+                           ? last.count(limits::trajectories)
+                           : last.count(limits::trajectories, hmc.first_trajectory);
+    if (hmc.trajectories < hmc.first_trajectory) {
+        last.refuse(
+            fmt::format("{} is the number of the last trajectory, so it must be at least "
+                        "first_trajectory, {}.",
+                        hmc.trajectories, hmc.first_trajectory));
+    }
     hmc.length = entry["length"].number(limits::length, hmc.length);
     hmc.scheme = entry["scheme"].choice(names::schemes, hmc.scheme);
     hmc.seed = entry["seed"].count(limits::seed, hmc.seed);
     read_start(entry["start"], hmc);
     hmc.warmup = entry["warmup"].count(limits::trajectories_or_none, hmc.warmup);
+    if (entry["tune"].is_present()) hmc.tune = read_tune(entry["tune"], hmc.first_trajectory);
     return hmc;
-}
-
-GaugeConfig read_gauge(const Entry& entry, Scheme scheme) {
-    entry.allow_keys({"beta", "steps", "scheme"});
-    return {entry["beta"].number(limits::beta), read_integration(entry, scheme)};
 }
 
 MachineConfig read_machine(const Entry& entry, const Extents& lattice) {
@@ -241,10 +166,22 @@ MachineConfig read_machine(const Entry& entry, const Extents& lattice) {
     return machine;
 }
 
+std::string read_ensemble_name(const Entry& entry) {
+    if (!entry.is_present()) return {};
+    std::string name = entry.text();
+    if (!is_ensemble_name(name)) {
+        entry.refuse_value(
+            fmt::format("one line of UTF-8 text, of at most {} bytes", limits::name_bytes));
+    }
+    return name;
+}
+
 OutputConfig read_output(const Entry& entry) {
-    entry.allow_keys({"directory", "save_every", "format", "precision", "checkpoint_every"});
+    entry.allow_keys(
+        {"directory", "ensemble", "save_every", "format", "precision", "checkpoint_every"});
     OutputConfig output;
     output.directory = entry["directory"].path(output.directory);
+    output.ensemble = read_ensemble_name(entry["ensemble"]);
     output.save_every = entry["save_every"].count(limits::trajectories_or_none, output.save_every);
     output.format = entry["format"].choice(names::written_formats, output.format);
     output.checkpoint_every =
@@ -259,34 +196,63 @@ OutputConfig read_output(const Entry& entry) {
     return output;
 }
 
-MeasureConfig read_measure(const Entry& entry, const std::vector<QuarkConfig>& quarks) {
-    entry.allow_keys({"every", "kappa", "spectrum", "pion", "flow", "flow_step"});
+void read_sources(const Entry& entry, const Config& config, MeasureRequest& request) {
+    const Entry time = entry["source_time"];
+    const int last = config.lattice[3] - 1;
+    request.source_time = time.count({0, static_cast<std::uint64_t>(last)},
+                                     default_source_time(config.lattice, config.time_boundary));
+    if (config.time_boundary == TimeBoundary::Open && request.source_time % last == 0) {
+        time.refuse(fmt::format("{} is on an open boundary, where quarks vanish. Choose 1 to {}.",
+                                request.source_time, last - 1));
+    }
+    request.wall_sources = entry["wall_sources"].count(limits::sources, 0);
+    if (request.wall_sources > 0 && time.is_present()) {
+        time.refuse("is the point source's. With wall_sources the time slices are random.");
+    }
+}
+
+int read_reweighting(const Entry& entry, const std::vector<QuarkConfig>& quarks) {
+    const int sources = entry.is_flag() ? (entry.flag(false) ? default_reweighting_sources : 0)
+                                        : static_cast<int>(entry.count(limits::sources, 0));
+    const auto is_twisted = [](const QuarkConfig& quark) { return quark.twisted_mass > 0; };
+    if (sources > 0 && std::ranges::none_of(quarks, is_twisted)) {
+        entry.refuse("no quark has a twisted_mass, so there is no weight to measure.");
+    }
+    return sources;
+}
+
+MeasureConfig read_measure(const Entry& entry, ConfigUse use, const Config& config) {
+    entry.allow_keys({"every", "kappa", "spectrum", "pion", "source_time", "wall_sources",
+                      "reweighting", "flow", "flow_step"});
+    const std::vector<QuarkConfig>& quarks = config.quarks;
     MeasureConfig measure;
     measure.every = entry["every"].count(limits::trajectories_or_none, measure.every);
     MeasureRequest& request = measure.request;
     request.kappa = entry["kappa"].number(limits::kappa, quarks.empty() ? 0 : quarks[0].kappa);
     request.spectrum = entry["spectrum"].flag(request.spectrum);
     request.pion = entry["pion"].flag(request.pion);
+    read_sources(entry, config, request);
+    request.reweighting = read_reweighting(entry["reweighting"], quarks);
     request.flow = entry["flow"].number(limits::flow, request.flow);
     request.flow_step = entry["flow_step"].number(limits::flow_step, request.flow_step);
-    if ((request.spectrum || request.pion) && request.kappa == 0) {
+    if (use == ConfigUse::Run && (request.spectrum || request.pion) && request.kappa == 0) {
         entry["kappa"].refuse("is missing. With no quarks, the spectrum and the pion need it.");
     }
     return measure;
 }
 
 ChecksConfig read_checks(const Entry& entry) {
-    entry.allow_keys({"reversibility_every", "spectrum_every"});
+    entry.allow_keys({"reversibility_every", "spectrum_every", "range"});
     const auto every = [&](std::string_view key) -> std::int64_t {
         return entry[key].count(limits::trajectories_or_none, 0);
     };
-    return {every("reversibility_every"), every("spectrum_every")};
+    return {every("reversibility_every"), every("spectrum_every"), entry["range"].flag(true)};
 }
 
-Config read_root(const Entry& root) {
+Config read_root(const Entry& root, ConfigUse use) {
     check_version(root["version"]);
     root.allow_keys({"$schema", "version", "description", "lattice", "time_boundary", "gauge",
-                     "quarks", "hmc", "solver", "machine", "output", "measure", "checks"});
+                     "dirac", "quarks", "hmc", "solver", "machine", "output", "measure", "checks"});
     for (const char* note : {"$schema", "description"}) {
         if (root[note].is_present()) root[note].text();
     }
@@ -294,27 +260,30 @@ Config read_root(const Entry& root) {
     config.lattice = read_lattice(root["lattice"]);
     config.time_boundary =
         root["time_boundary"].choice(names::time_boundaries, config.time_boundary);
-    config.hmc = read_hmc(root["hmc"]);
-    config.solver = read_solver(root["solver"]);
-    config.gauge = read_gauge(root["gauge"], config.hmc.scheme);
-    for (const Entry& item : root["quarks"].items(limits::terms - 1)) {
-        config.quarks.push_back(read_quark(item, config));
-    }
-    check_totals(root["quarks"], config);
+    config.hmc = read_hmc(root["hmc"], use);
+    config.solver = read_solver(root["solver"], config.lattice);
+    if (config.hmc.tune && use == ConfigUse::Run) config.open = read_open_solver(root, config);
+    read_action(root, use, config);
+    if (!has_open_tolerances(config))
+        config.open.second_slack = config.open.displacement_slack = false;
     config.machine = read_machine(root["machine"], config.lattice);
     config.output = read_output(root["output"]);
-    config.measure = read_measure(root["measure"], config.quarks);
+    config.measure = read_measure(root["measure"], use, config);
     config.checks = read_checks(root["checks"]);
     return config;
 }
 
 }  // namespace
 
+int default_source_time(const Extents& lattice, TimeBoundary boundary) {
+    return boundary == TimeBoundary::Open ? lattice[3] / 2 : 0;
+}
+
 Config parse_config(const std::string& bytes, const std::filesystem::path& file,
-                    const std::vector<std::string>& overrides) {
+                    const std::vector<std::string>& overrides, ConfigUse use) {
     ConfigDocument document(bytes, file);
     for (const std::string& assignment : overrides) document.apply_override(assignment);
-    return read_root(document.root());
+    return read_root(document.root(), use);
 }
 
 Config read_config(const std::filesystem::path& file, const std::vector<std::string>& overrides) {

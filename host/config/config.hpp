@@ -9,43 +9,113 @@
 
 #include "host/io/gauge_format.hpp"
 #include "integrators/schedule.hpp"
+#include "kernels/operators/actions.hpp"
 #include "kernels/types.hpp"
 #include "solvers/settings.hpp"
 
 namespace pfhmc {
 
+/// The settings of a term that the tuner may choose. Until it has, they hold starting values.
+struct OpenSettings {
+    bool steps = false;
+    bool scheme = false;
+    bool method = false;
+    bool force_tolerance = false;
+    bool action_tolerance = false;
+};
+
+/// The same for a quark. Without `kinds`, it keeps its numbers of polynomials and of other filters.
+struct OpenSplitting {
+    bool orders = false;
+    bool masses = false;  ///< or cuts
+    bool kinds = false;
+    bool ellipse = false;
+    bool range = false;
+
+    bool filters() const { return orders || masses; }
+};
+
+/// The same for `solver`.
+struct OpenSolver {
+    OpenSettings of_new_terms{};
+    bool precision = false;
+    bool max_iterations = false;
+    bool second_slack = false;
+    bool displacement_slack = false;
+    bool multigrid = false;  ///< whether it is among the methods to try
+};
+
 struct GaugeConfig {
     double beta = 0;
     TermIntegration integration;
+    double c1 = 0;   ///< of the rectangles
+    double c_g = 1;  ///< of spatial loops on open boundaries
+    OpenSettings open{};
+
+    GaugeAction action() const { return {beta, c1, c_g}; }
 };
 
 struct Ellipse {
     double mu = 1.2;
     double nu = 0.9;
+
+    bool operator==(const Ellipse&) const = default;
 };
+
+/// Wider with a clover term, which raises the top of the spectrum.
+Ellipse default_ellipse(const DiracAction& dirac);
 
 /// The settings of one fermion term: its own keys over those of `hmc` and `solver`.
 struct TermConfig {
     TermIntegration integration;
     SolverSettings solver;
+    OpenSettings open{};
 };
 
-/// A polynomial filter (order > 0) or a mass filter (kappa > 0), and the term that it closes.
+/// A polynomial filter (order > 0), a mass filter (kappa > 0) or a cut (cut > 0), and the term that
+/// it closes.
 struct FilterConfig {
     int order = 0;
     double kappa = 0;
     TermConfig term;
+    double cut = 0;
 };
 
-/// One doublet. Polynomial filters come first, by ascending order; then masses, by ascending κ.
+/// An interval that holds the spectrum of K.
+struct SpectralRange {
+    double lowest = 0;
+    double highest = 0;
+};
+
+/// A doublet has polynomial filters by ascending order, and then masses by ascending κ. A single
+/// flavour has at most one polynomial, and then cuts at falling shifts.
 struct QuarkConfig {
     double kappa = 0;
     Ellipse ellipse;
     std::vector<FilterConfig> filters;
     TermConfig term;
+    int flavours = 2;
+    SpectralRange range{};    ///< of a single flavour
+    double twisted_mass = 0;  ///< of a doublet's reweighting
+    OpenSplitting open{};
 };
 
 enum class StartKind { Cold, Hot, File };
+
+/// What the tuner minimises, for each accepted trajectory. Bytes are those of traffic.hpp, and
+/// stand in for seconds without depending on a clock.
+enum class Objective { Seconds, NMat, Bytes };
+
+struct Goal {
+    Objective objective = Objective::Seconds;
+    /// Without one, the acceptance is whatever costs least.
+    std::optional<double> acceptance;
+};
+
+struct TuneConfig {
+    std::int64_t until = 0;  ///< the last trajectory that tunes
+    Goal goal{Objective::Bytes, {}};
+};
 
 struct HmcConfig {
     std::int64_t trajectories = 0;
@@ -54,7 +124,14 @@ struct HmcConfig {
     std::uint64_t seed = 1;
     StartKind start = StartKind::Hot;
     std::filesystem::path start_file;
-    std::int64_t warmup = 0;
+    std::int64_t warmup = 0;  ///< how many of the chain's first trajectories skip the accept step
+    std::int64_t first_trajectory = 1;
+    std::optional<TuneConfig> tune{};
+
+    bool tunes(std::int64_t number) const { return tune && number <= tune->until; }
+    bool is_warmup(std::int64_t number) const {
+        return number - first_trajectory < warmup || tunes(number);
+    }
 };
 
 struct MachineConfig {
@@ -70,6 +147,7 @@ struct OutputConfig {
     Precision precision = Precision::Double;
     /// Trajectories between checkpoints; 0 chooses by the time that one takes to write.
     std::int64_t checkpoint_every = 0;
+    std::string ensemble{};  ///< the user's name for it; may be empty
 };
 
 /// What to measure beside the plaquette, the link trace and the Polyakov loop.
@@ -79,7 +157,15 @@ struct MeasureRequest {
     bool pion = false;
     double flow = 0;  ///< flow time to reach; 0 for no flow
     double flow_step = 0.01;
+    int source_time = 0;   ///< of the pion's point source
+    int wall_sources = 0;  ///< random ones on random time slices, in place of the point source
+    int reweighting = 0;   ///< noise vectors for the weight of each twisted-mass doublet
 };
+
+/// 0, or the middle between open boundaries.
+int default_source_time(const Extents& lattice, TimeBoundary boundary);
+/// What `"reweighting": true` stands for.
+inline constexpr int default_reweighting_sources = 12;
 
 struct MeasureConfig {
     std::int64_t every = 0;  ///< 0 for never
@@ -90,6 +176,7 @@ struct MeasureConfig {
 struct ChecksConfig {
     std::int64_t reversibility_every = 0;
     std::int64_t spectrum_every = 0;
+    bool range = true;  ///< whether each single flavour's range is watched in every trajectory
 };
 
 struct Config {
@@ -103,7 +190,13 @@ struct Config {
     OutputConfig output;
     MeasureConfig measure;
     ChecksConfig checks;
+    DiracAction dirac;
+    OpenSolver open{};
 };
+
+/// Measurements need no `steps`, `range` or `hmc`. Their config has no chain: its gauge steps are
+/// 0, and a range that was left out is [0, 0].
+enum class ConfigUse { Run, Measure };
 
 /// Each override is KEY.PATH=JSON. Paths in the result are absolute. Throws InputError.
 Config read_config(const std::filesystem::path& file,
@@ -111,10 +204,23 @@ Config read_config(const std::filesystem::path& file,
 
 /// The same for a file's bytes; `file` names it in messages and anchors its relative paths.
 Config parse_config(const std::string& bytes, const std::filesystem::path& file,
-                    const std::vector<std::string>& overrides = {});
+                    const std::vector<std::string>& overrides = {}, ConfigUse use = ConfigUse::Run);
 
-/// JSON text with every key written out, which parse_config reads back to the same Config.
+/// Settings that are allowed but unlikely to be meant, such as a default that was derived from
+/// another key and written out before that key changed.
+std::vector<std::string> config_warnings(const Config& config);
+
+/// JSON text for the record of a run, which parse_config reads back to the same Config. The keys of
+/// the Wilson action are all written out, and the others where they are in use. Those that are open
+/// to the tuner are left out.
 /// JSON cannot hold a path that is not UTF-8: its stray bytes are written as U+FFFD.
 std::string resolved_config(const Config& config);
+
+/// The same for a file that will be edited and used again: what is measured and where it is written
+/// are left out where they have the default that follows from other keys.
+std::string reusable_config(const Config& config);
+
+/// The same for a file that will be read: it has no default at all, and a line for each term.
+std::string short_config(Config config, const std::string& description);
 
 }  // namespace pfhmc

@@ -48,6 +48,7 @@ public:
 
     bool is_present() const { return value_ != nullptr; }
     bool is_object() const;
+    bool is_flag() const;
     bool equals(int number) const;
     [[noreturn]] void refuse(std::string_view cause) const;
 

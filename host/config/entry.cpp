@@ -42,6 +42,10 @@ bool ConfigEntry::is_object() const {
     return is_present() && value_->is_object();
 }
 
+bool ConfigEntry::is_flag() const {
+    return is_present() && value_->is_boolean();
+}
+
 bool ConfigEntry::equals(int number) const {
     return is_present() && *value_ == number;
 }

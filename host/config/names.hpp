@@ -27,11 +27,16 @@ using Names = std::array<std::string_view, Size>;
 
 // Each list is in the order of its enumeration.
 inline constexpr Names<3> schemes{"leapfrog", "2mn", "force-gradient"};
-inline constexpr Names<3> methods{"auto", "cg", "bicgstab"};
-inline constexpr Names<2> solver_precisions{"mixed", "double"};
+inline constexpr Names<4> methods{"auto", "cg", "bicgstab", "multigrid"};
+inline constexpr Names<3> solver_precisions{"mixed", "double", "half"};
 inline constexpr Names<3> backends{"auto", "cuda", "cpu"};
-inline constexpr Names<2> time_boundaries{"antiperiodic", "periodic"};
+inline constexpr Names<3> time_boundaries{"antiperiodic", "periodic", "open"};
+inline constexpr Names<2> clover_forms{"standard", "exponential"};
+inline constexpr Names<3> gauge_actions{"wilson", "symanzik", "iwasaki"};
+inline constexpr std::array c1_of_gauge_actions{0.0, -1.0 / 12, -0.331};
 inline constexpr Names<2> starts{"cold", "hot"};
+/// Of Objective::Bytes and Objective::NMat.
+inline constexpr Names<2> objectives{"seconds", "n_mat"};
 inline constexpr Names<3> written_formats{"ildg", "nersc", "openqcd"};
 
 template <class Enum, std::size_t Size>

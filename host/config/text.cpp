@@ -168,6 +168,11 @@ std::string excerpt(std::string_view text) {
     return text.empty() ? result : result + "...";
 }
 
+bool is_printable(std::string_view text) {
+    while (!text.empty() && printable_length(text) > 0) text.remove_prefix(printable_length(text));
+    return text.empty();
+}
+
 std::string member_path(const std::string& parent, std::string_view key) {
     return parent.empty() ? excerpt(key) : parent + "." + excerpt(key);
 }

@@ -21,6 +21,9 @@ std::size_t line_at(std::string_view text, std::size_t offset);
 /// A user's text for a message: cut if it is long, with control and non-UTF-8 bytes as \xNN.
 std::string excerpt(std::string_view text);
 
+/// Whether it is UTF-8 with no control character.
+bool is_printable(std::string_view text);
+
 /// The path of a key in messages, such as "hmc.seed".
 std::string member_path(const std::string& parent, std::string_view key);
 

@@ -1,6 +1,6 @@
 #include "host/hmc/hmc.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 
@@ -8,6 +8,7 @@ namespace pfhmc {
 
 Hmc::Hmc(const Config& config, Workspace& workspace)
     : config_(config.hmc),
+      dirac_(workspace.dirac()),
       dynamics_(plan_terms(config), workspace),
       schedule_(schedule_of(dynamics_.plans(), config.hmc.length)) {}
 
@@ -32,6 +33,7 @@ double Hmc::fly(Flight& flight, int direction, const MolecularDynamics::Progress
     for (std::size_t k = 0; k < actions.size(); ++k) change += actions[k] - flight.first_actions[k];
     if (std::isfinite(change)) return change;
 
+    dirac_.check_site_terms();
     // A NaN spreads to every term, so all that have one are named.
     std::string names;
     std::string hint;
@@ -41,8 +43,8 @@ double Hmc::fly(Flight& flight, int direction, const MolecularDynamics::Progress
         names += (names.empty() ? "term " : ", ") + records[k].name;
         if (hint.empty()) hint = dynamics_.plans()[k].failure_hint();
     }
-    throw RunError((names.empty() ? "the momenta" : names) +
-                   ": a NaN or an infinity in the action or the force" + hint);
+    throw NumericalFailure((names.empty() ? "the momenta" : names) +
+                           ": a NaN or an infinity in the action or the force" + hint);
 }
 
 void Hmc::check_heat_baths(const Flight& flight) const {
@@ -50,8 +52,9 @@ void Hmc::check_heat_baths(const Flight& flight) const {
         const TermPlan& plan = dynamics_.plans()[k];
         const double error = std::abs(flight.solved_actions[k] / flight.first_actions[k] - 1);
         if (error <= 1e-9 + 100 * plan.config.solver.action_tolerance) continue;
-        throw RunError(
-            fmt::format("term {}: after the heat bath its action is off η†η by a fraction {:.2g}{}",
+        throw NumericalFailure(
+            fmt::format("term {}: after the heat bath its action is off that of the noise by a "
+                        "fraction {:.2g}{}",
                         plan.name, error, plan.failure_hint()));
     }
 }
@@ -67,15 +70,18 @@ TrajectoryRecord Hmc::run(GaugeField& links, std::int64_t number,
     TrajectoryRecord record;
     record.trajectory = number;
     record.dH = fly(flight, 1, progress);
-    record.warmup = number <= config_.warmup;
-    if (!record.warmup) check_heat_baths(flight);
+    record.warmup = config_.is_warmup(number);
     record.accepted =
         record.warmup ||
         uniform_number({config_.seed, number, NoiseStream::accept_step}) < std::exp(-record.dH);
-    record.plaquette = (record.accepted ? flight.links : links).measure_averages().plaquette;
+    const GaugeField& kept = record.accepted ? flight.links : links;
+    dynamics_.check_operators(kept);
+    if (!record.warmup || config_.tune) check_heat_baths(flight);
+    record.plaquette = kept.measure_averages().reported_plaquette();
     record.terms = dynamics_.take_records();
     record.n_mat = (lattice.cost - before).n_mat();
     record.hops = (lattice.cost - before).hops;
+    record.coarse_hops = (lattice.cost - before).coarse_hops;
     record.seconds =
         std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
     if (record.accepted) std::swap(links, flight.links);
@@ -93,6 +99,7 @@ Reversibility Hmc::check_reversibility(const GaugeField& links, std::int64_t num
     fly(flight, 1, progress);
     // The way back must know nothing of the way there, as a trajectory that started here would not.
     for (std::size_t k = 0; k < dynamics_.plans().size(); ++k) dynamics_.term(k).forget();
+    dynamics_.restart_multigrid(config_.seed, number);
     const double change = fly(flight, -1, progress);
     return {std::abs(change), distance(flight.links, links)};
 }

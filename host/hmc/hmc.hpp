@@ -38,6 +38,7 @@ private:
     void check_heat_baths(const Flight& flight) const;
 
     HmcConfig config_;
+    Dirac& dirac_;
     MolecularDynamics dynamics_;
     Schedule schedule_;
 };

@@ -23,6 +23,7 @@ Config with_tight_solves(Config config) {
     for_each_term(config, [](TermConfig& term, std::size_t) {
         term.solver.force_tolerance = term.solver.action_tolerance =
             std::min(term.solver.action_tolerance, 1e-11);
+        term.solver.second_slack = term.solver.displacement_slack = 1;
     });
     return config;
 }
@@ -52,7 +53,7 @@ struct Outcome {
 
 /// Of one trajectory with no accept step.
 Outcome outcome(Engine& engine, Config config) {
-    config.hmc.warmup = 1;
+    config.hmc.warmup = config.hmc.first_trajectory = 1;
     const TrajectoryRecord record = Hmc(config, engine.workspace).run(engine.links, 1);
     return {record.dH, record.plaquette};
 }
@@ -110,8 +111,10 @@ void verify(const Config& config, Communicator& world,
                 report({"force of " + plan.name,
                         force_error(*term, engine.links, {seed, 1, NoiseStream::momenta}), 1e-6});
             } catch (const SolverFailure& failure) {
+                engine.dirac.check_site_terms();
                 throw RunError("term " + plan.name + ": " + failure.what() + plan.failure_hint());
             }
+            engine.dirac.check_site_terms();
         }
 
         for (const TermPlan& plan : plan_terms(config)) {

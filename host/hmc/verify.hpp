@@ -16,7 +16,8 @@ struct Check {
     bool passed() const { return value <= limit; }
 };
 
-/// |S / η†η − 1| after the term's heat bath.
+/// The relative difference between the action that the heat bath gives and the one that is solved
+/// for.
 double heat_bath_error(ActionTerm& term, const GaugeField& links, const NoiseStream& noise);
 
 /// After a heat bath: the relative difference between p·F and the derivative of the action along p,

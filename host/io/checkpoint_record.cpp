@@ -1,6 +1,6 @@
 #include "host/io/checkpoint_record.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <charconv>
 

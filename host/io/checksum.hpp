@@ -7,7 +7,7 @@
 #include <span>
 
 #include "host/io/payload.hpp"
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc::io {
 

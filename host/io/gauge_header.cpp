@@ -1,13 +1,14 @@
 // Recognition of the formats, the checks that they share, and the two headers that are binary.
 #include "host/io/gauge_header.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 
 #include "host/io/gauge_file.hpp"
 #include "host/io/lime.hpp"
+#include "host/io/link_check.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc::io {
@@ -99,6 +100,20 @@ void check_payload_length(const GaugeHeader& header) {
         header.payload_bytes));
 }
 
+/// No format states this, so the links decide: at (0, 0, 0, T − 1) the time link is zero and the
+/// one beside it in the file is not, as it would be in a hole. That site is odd, so its record is
+/// the first of its slice in openQCD's order too.
+bool has_open_boundary(const File& file, const GaugeHeader& header) {
+    const std::uint64_t slice_bytes = header.payload_bytes / header.lattice[3];
+    std::vector<std::byte> bytes(header.encoding.site_bytes());
+    file.read_at(header.payload_offset + header.payload_bytes - slice_bytes, bytes);
+    std::vector<double> links(LinkStore::reals_per_site);
+    decode_links(header.encoding, bytes, links);
+    const auto is_zero = [&](std::size_t k) { return is_zero_link(&links[k * reals_per_link]); };
+    return header.format == GaugeFormat::OpenQcd ? is_zero(0) && !is_zero(1)
+                                                 : is_zero(3) && !is_zero(2);
+}
+
 }  // namespace
 
 std::optional<std::uint64_t> payload_length(const Extents& lattice, const Encoding& encoding) {
@@ -121,6 +136,7 @@ GaugeHeader read_header(const File& file, const std::optional<Extents>& lattice)
         throw InputError(fmt::format("its lattice is {}, not {}", extents_text(header.lattice),
                                      extents_text(*lattice)));
     }
+    header.open = has_open_boundary(file, header);
     return header;
 }
 

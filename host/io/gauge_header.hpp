@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "host/io/checksum.hpp"
+#include "host/io/field_label.hpp"
 #include "host/io/file.hpp"
 #include "host/io/gauge_format.hpp"
 #include "host/io/header_text.hpp"
@@ -28,6 +29,11 @@ struct GaugeHeader {
     std::vector<StatedValue> plaquettes;
     std::vector<StatedValue> link_traces;
     std::string checkpoint;
+
+    std::optional<std::int64_t> trajectory;
+    FieldLabel label;
+    bool open = false;
+    std::vector<std::string> warnings;
 };
 
 /// Recognises the format, and checks the extents against `lattice` and the payload's length.
@@ -48,6 +54,8 @@ struct FieldSummary {
     ChecksumValues checksum;
     std::int64_t trajectory = 0;
     std::string_view checkpoint;
+    FieldLabel label;
+    bool open = false;
 };
 
 /// The bytes around the payload. Their number does not depend on the checksum's values.

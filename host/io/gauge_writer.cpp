@@ -1,5 +1,5 @@
 // Writing gauge files: under a temporary name until every byte has been read back from the disk.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <system_error>
@@ -30,19 +30,36 @@ void check_options(const WriteOptions& options) {
     }
 }
 
-/// Collective: each rank compares its share of the bytes.
-bool same_bytes(const fs::path& one_path, const fs::path& other_path, Communicator& world) {
-    bool same = true;
+/// Labels may differ in the ensemble's name, and older files have none.
+bool describe_same_field(const GaugeHeader& old, const GaugeHeader& fresh) {
+    return old.format == fresh.format && old.lattice == fresh.lattice &&
+           old.payload_bytes == fresh.payload_bytes && old.checksum == fresh.checksum &&
+           old.checkpoint == fresh.checkpoint && old.trajectory == fresh.trajectory &&
+           std::ranges::equal(old.plaquettes, fresh.plaquettes, {}, &StatedValue::value,
+                              &StatedValue::value) &&
+           (old.label.action.empty() || old.label.action == fresh.label.action);
+}
+
+/// Collective: each rank compares its share of the links' bytes.
+bool same_content(const fs::path& old_path, const fs::path& fresh_path, Communicator& world) {
+    bool same = false;
     on_every_rank(world, [&] {
+        const File old_file(old_path, File::Mode::Read);
+        const File fresh_file(fresh_path, File::Mode::Read);
+        const GaugeHeader fresh = read_header(fresh_file, std::nullopt);
+        GaugeHeader old;
+        try {
+            old = read_header(old_file, fresh.lattice);
+        } catch (const InputError&) {
+            return;
+        }
+        same = describe_same_field(old, fresh);
         constexpr std::uint64_t block = 1 << 22;
-        const File one(one_path, File::Mode::Read);
-        const File other(other_path, File::Mode::Read);
-        const std::uint64_t size = one.size();
-        same = size == other.size();
-        for (std::uint64_t offset = block * world.rank(); same && offset < size;
+        for (std::uint64_t offset = block * world.rank(); same && offset < fresh.payload_bytes;
              offset += block * world.size()) {
-            const std::uint64_t length = std::min(block, size - offset);
-            same = one.read_text_at(offset, length) == other.read_text_at(offset, length);
+            const std::uint64_t length = std::min(block, fresh.payload_bytes - offset);
+            same = old_file.read_text_at(old.payload_offset + offset, length) ==
+                   fresh_file.read_text_at(fresh.payload_offset + offset, length);
         }
     });
     return !world.any(!same);
@@ -63,6 +80,8 @@ public:
         field_.encoding = is_openqcd() ? openqcd_encoding : Encoding{options.precision};
         field_.trajectory = options.trajectory;
         field_.checkpoint = options.checkpoint;
+        field_.label = options.label;
+        field_.open = store.is_open();
         if (options.format != GaugeFormat::Ildg) field_.averages = store.averages();
     }
 
@@ -109,7 +128,7 @@ private:
         if (is_openqcd()) packer.emplace(store_, world_);
         const bool nersc = options_.format == GaugeFormat::Nersc;
         Checksum words(nersc ? ChecksumKind::Nersc : ChecksumKind::None, field_.encoding.order);
-        LinkCheck check(owned_);
+        LinkCheck check(owned_, store_.is_open());
         on_every_rank(world_, [&] {
             const SliceLayout slices = layout();
             std::vector<double> links(owned_.sites_per_slice() * LinkStore::reals_per_site);
@@ -186,7 +205,7 @@ private:
             on_root(world_, [&] { rename_durably(temporary_, path_); });
             return;
         }
-        if (!same_bytes(temporary_, path_, world_)) {
+        if (!same_content(path_, temporary_, world_)) {
             throw RunError(fmt::format("{} exists with other content, and is not overwritten",
                                        path_.string()));
         }

@@ -1,6 +1,6 @@
 #include "host/io/header_text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <charconv>

@@ -1,5 +1,5 @@
-// The records of the ILDG files that we write: the four that both tmLQCD and Grid need.
-#include <fmt/core.h>
+// The records of the ILDG files that we write: ours, and the four that both tmLQCD and Grid need.
+#include <fmt/format.h>
 
 #include <pugixml.hpp>
 #include <sstream>
@@ -7,6 +7,7 @@
 
 #include "host/io/checkpoint_record.hpp"
 #include "host/io/gauge_header.hpp"
+#include "host/io/label_record.hpp"
 #include "host/io/lime.hpp"
 
 namespace pfhmc::io {
@@ -57,11 +58,15 @@ Frame ildg_frame(const FieldSummary& field) {
         const std::string content = encode_checkpoint(field.checkpoint, field.checksum.digest);
         frame.before = lime_record(checkpoint_type, content, LimePlace::Only);
     }
+    if (field.label != FieldLabel{}) {
+        frame.before +=
+            lime_record(label_type, encode_label(field.label, field.trajectory), LimePlace::Only);
+    }
     frame.before += lime_record("ildg-format", format_xml(field), LimePlace::First);
     // A site's bytes are a multiple of 8, so the payload needs no padding.
     const std::uint64_t length = volume(field.lattice) * field.encoding.site_bytes();
     frame.before += lime_header("ildg-binary-data", length, LimePlace::Middle);
-    const std::string name = fmt::format("lfn://pfhmc/cfg_{:06}", field.trajectory);
+    const std::string name = logical_file_name(field);
     frame.after = lime_record("ildg-data-lfn", name, LimePlace::Middle) +
                   lime_record("scidac-checksum", checksum_xml(field.checksum), LimePlace::Last);
     return frame;

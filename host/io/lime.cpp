@@ -1,6 +1,6 @@
 #include "host/io/lime.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "host/io/header_text.hpp"
 #include "host/io/payload.hpp"

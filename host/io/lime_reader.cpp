@@ -1,11 +1,12 @@
 // The records of ILDG and SciDAC files. Some writers' XML is ill-formed, so elements are found by
 // their tags alone.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
 #include "host/io/checkpoint_record.hpp"
 #include "host/io/gauge_header.hpp"
+#include "host/io/label_record.hpp"
 #include "host/io/lime.hpp"
 #include "kernels/errors.hpp"
 
@@ -119,6 +120,12 @@ Precision precision_by_length(const GaugeHeader& header) {
     return single ? Precision::Single : Precision::Double;
 }
 
+int stored_rows(const TextRecord& record) {
+    const int rows = record.integer("rows");
+    if (rows == 2 || rows == 3) return rows;
+    throw InputError(fmt::format("{} is {}, not 2 or 3", record.name("rows"), rows));
+}
+
 void read_shape(const LimeFile& lime, const std::optional<Extents>& lattice, GaugeHeader& header) {
     std::optional<Extents> extents;
     std::optional<Precision> precision;
@@ -140,11 +147,11 @@ void read_shape(const LimeFile& lime, const std::optional<Extents>& lattice, Gau
         }
         extents = stated;
         precision = record->precision("32", "64");
+        if (record->find("rows")) header.encoding.rows = stored_rows(*record);
     }
     if (!extents) extents = lattice;
     if (!extents) {
-        throw InputError(
-            "it does not state its extents; give them with --lattice or in the config");
+        throw InputError("it does not state its extents; give them with --lattice");
     }
     header.lattice = *extents;
     header.encoding.precision = precision.value_or(precision_by_length(header));
@@ -171,6 +178,24 @@ void read_averages(const LimeFile& lime, GaugeHeader& header) {
         } else if (record.find("usqcdInfo")) {
             add(header.plaquettes, record.find("plaq"));
             add(header.link_traces, record.find("linktr"));
+        }
+    }
+}
+
+/// Our own record says most. Without it, the number and the name come from those of other writers.
+void read_label(const LimeFile& lime, GaugeHeader& header) {
+    for (const LimeRecord& entry : lime.records()) {
+        const auto text = [&] { return lime.start_of(entry, 1 << 16); };
+        if (entry.type == label_type) {
+            if (decode_label(text(), header)) return;
+        } else if (entry.type == "grid-format") {
+            const TextRecord record{entry.type, text()};
+            header.trajectory = trajectory_number(record.find("sequence_number").value_or(""));
+            header.label.ensemble = foreign_name(record.find("ensemble_id").value_or(""));
+        } else if (entry.type == "xlf-info") {
+            header.trajectory = number_after(text(), "trajectory nr =");
+        } else if (entry.type == "ildg-data-lfn" && text().starts_with(logical_name_prefix)) {
+            header.trajectory = number_after(text(), "/cfg_");
         }
     }
 }
@@ -215,6 +240,7 @@ GaugeHeader read_lime_header(const File& file, const std::optional<Extents>& lat
     read_checkpoint(lime, header);
     read_shape(lime, lattice, header);
     read_averages(lime, header);
+    read_label(lime, header);
     return header;
 }
 

@@ -1,6 +1,6 @@
 #include "host/io/link_check.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
@@ -66,33 +66,41 @@ std::string what_is_wrong(const double* link) {
 
 }  // namespace
 
+bool is_zero_link(const double* link) {
+    return std::all_of(link, link + reals_per_link, [](double x) { return x == 0; });
+}
+
 void LinkCheck::add(std::size_t slice, std::span<const double> links) {
+    const bool is_cut = open_ && owned_->coordinates[3][slice] == owned_->lattice[3] - 1;
     for (std::size_t i = 0; i < links.size() / reals_per_link && passed_so_far(); ++i) {
         const double* link = links.data() + i * reals_per_link;
+        if (is_cut && i % 4 == 3) {
+            if (!is_zero_link(link)) complain(slice, i, "is not zero, as an open boundary has it");
+            continue;
+        }
         const double defect = squared_defect(link);
         if (defect <= tolerance * tolerance) {
             largest_squared_defect_ = std::max(largest_squared_defect_, defect);
         } else {
-            complain(slice, i, link);
+            complain(slice, i, what_is_wrong(link));
         }
     }
 }
 
-void LinkCheck::complain(std::size_t slice, std::size_t link_in_slice, const double* link) {
+void LinkCheck::complain(std::size_t slice, std::size_t link_in_slice, const std::string& cause) {
     Extents site{};
-    std::size_t rest = slice * owned_.sites_per_slice() + link_in_slice / 4;
+    std::size_t rest = slice * owned_->sites_per_slice() + link_in_slice / 4;
     for (int axis = 0; axis < 4; ++axis) {
-        const std::vector<int>& list = owned_.coordinates[axis];
+        const std::vector<int>& list = owned_->coordinates[axis];
         site[axis] = list[rest % list.size()];
         rest /= list.size();
     }
     first_bad_site_ = 0;
     for (int axis = 3; axis >= 0; --axis) {
-        first_bad_site_ = first_bad_site_ * owned_.lattice[axis] + site[axis];
+        first_bad_site_ = first_bad_site_ * owned_->lattice[axis] + site[axis];
     }
     complaint_ = fmt::format("the link in direction {} at (x, y, z, t) = ({}, {}, {}, {}) {}",
-                             "xyzt"[link_in_slice % 4], site[0], site[1], site[2], site[3],
-                             what_is_wrong(link));
+                             "xyzt"[link_in_slice % 4], site[0], site[1], site[2], site[3], cause);
 }
 
 LinkCheck::Verdict LinkCheck::verdict(Communicator& world) const {

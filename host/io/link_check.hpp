@@ -7,8 +7,8 @@
 #include <span>
 #include <string>
 
-#include "kernels/communicator.hpp"
-#include "kernels/link_store.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/fields/link_store.hpp"
 
 namespace pfhmc::io {
 
@@ -25,12 +25,15 @@ inline void third_row(const double* link, double* row) {
     entry(4, 0, 2);
 }
 
+bool is_zero_link(const double* link);
+
 class LinkCheck {
 public:
     /// Far above the 5e-7 of fields that were ever held in single precision.
     static constexpr double tolerance = 1e-5;
 
-    explicit LinkCheck(const OwnedSites& owned) : owned_(owned) {}
+    /// In an `open` field the time links from the last slice must be zero instead.
+    explicit LinkCheck(const OwnedSites& owned, bool open = false) : owned_(&owned), open_(open) {}
 
     /// Takes the store's slices in ascending order.
     void add(std::size_t slice, std::span<const double> links);
@@ -44,9 +47,10 @@ public:
     Verdict verdict(Communicator& world) const;
 
 private:
-    void complain(std::size_t slice, std::size_t link_in_slice, const double* link);
+    void complain(std::size_t slice, std::size_t link_in_slice, const std::string& cause);
 
-    const OwnedSites& owned_;
+    const OwnedSites* owned_;
+    bool open_;
     double largest_squared_defect_ = 0;
     std::int64_t first_bad_site_ = std::numeric_limits<std::int64_t>::max();
     std::string complaint_;

@@ -1,10 +1,11 @@
 // The NERSC header: lines of "KEY = value" between BEGIN_HEADER and END_HEADER.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>
 
 #include "host/io/gauge_header.hpp"
+#include "host/io/label_record.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc::io {
@@ -37,6 +38,12 @@ public:
             throw InputError(fmt::format("its NERSC header gives two values of {}", key));
         }
         return first->second;
+    }
+
+    /// For keys on which the links do not depend: the first value, or nothing.
+    std::string_view note(const std::string& key) const {
+        const auto [first, last] = values_.equal_range(key);
+        return first == last ? std::string_view() : first->second;
     }
 
     std::string at(const std::string& key) const {
@@ -96,6 +103,12 @@ GaugeHeader read_nersc_header(const File& file) {
     header.checksum.word_sum = parse_hexadecimal(keys.at("CHECKSUM"), "CHECKSUM");
     header.plaquettes = keys.stated("PLAQUETTE");
     header.link_traces = keys.stated("LINK_TRACE");
+    const std::string_view label = keys.note("PFHMC_LABEL");
+    if (label.empty() || !decode_label(label, header)) {
+        header.trajectory = trajectory_number(keys.note("SEQUENCE_NUMBER"));
+        const std::string_view id = keys.note("ENSEMBLE_ID");
+        header.label.ensemble = foreign_name(id.empty() ? keys.note("ENSEMBLE_LABEL") : id);
+    }
     return header;
 }
 
@@ -112,11 +125,15 @@ Frame nersc_frame(const FieldSummary& field) {
     }
     add("LINK_TRACE", fmt::format("{:.12f}", field.averages.link_trace));
     add("PLAQUETTE", fmt::format("{:.12f}", field.averages.plaquette));
-    for (int axis = 0; axis < 4; ++axis) add(fmt::format("BOUNDARY_{}", axis + 1), "PERIODIC");
+    for (int axis = 0; axis < 4; ++axis) {
+        add(fmt::format("BOUNDARY_{}", axis + 1), axis == 3 && field.open ? "OPEN" : "PERIODIC");
+    }
     add("CHECKSUM", fmt::format("{:08x}", field.checksum.word_sum));
-    add("ENSEMBLE_ID", "pfhmc");
-    add("ENSEMBLE_LABEL", "pfhmc");
+    add("ENSEMBLE_ID", plain_name(field.label.ensemble));
+    add("ENSEMBLE_LABEL", plain_name(field.label.ensemble));
     add("SEQUENCE_NUMBER", field.trajectory);  // Grid aborts without it.
+    if (field.label != FieldLabel{})
+        add("PFHMC_LABEL", encode_label(field.label, field.trajectory));
     add("CREATOR", "pfhmc");
     add("FLOATING_POINT",
         field.encoding.precision == Precision::Double ? "IEEE64BIG" : "IEEE32BIG");

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "host/io/payload.hpp"
-#include "kernels/communicator.hpp"
-#include "kernels/link_store.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/fields/link_store.hpp"
 
 namespace pfhmc::io {
 

@@ -3,7 +3,7 @@
 
 #include "host/config/config.hpp"
 #include "host/records.hpp"
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc {
 
@@ -18,6 +18,7 @@ struct BenchmarkResult {
     double bytes_per_site = 0;
     /// Each entry is one call.
     std::vector<ProfileEntry> kernels;
+    double hop_gflops_half = 0, cg_half_ms = 0, bicgstab_half_ms = 0;
 };
 
 /// Collective. Uses the config's lattice and machine, and spends about `seconds` on each kernel.

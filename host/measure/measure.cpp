@@ -1,98 +1,143 @@
 #include "host/measure/measure.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "host/action/term_plan.hpp"
-#include "solvers/cg.hpp"
+#include <algorithm>
+
+#include "host/measure/reweighting.hpp"
+#include "kernels/errors.hpp"
+#include "kernels/fields/slices.hpp"
 #include "solvers/lanczos.hpp"
 
 namespace pfhmc {
+namespace {
 
-std::vector<double> pion_correlator(Workspace& workspace, const GaugeField& links, double kappa,
-                                    const SolverSettings& settings) {
-    Lattice& lattice = workspace.lattice();
-    Dirac& dirac = workspace.dirac();
-    dirac.use(links);
-    // Far from the source the propagator is tiny, so the residual has to be too.
-    const SolveOptions options{kappa, 1e-13, settings.precision, settings.max_iterations};
-    std::vector<double> correlator(lattice.decomposition().lattice[3]);
-    Spinor b(lattice);
-    Spinor on_even(lattice);
-    Spinor on_odd(lattice);
-    for (int component = 0; component < 12; ++component) {
-        // S_e = K⁻¹ M† source, and S_o = κ H S_e.
-        dirac.apply_m(b, point_source(lattice, component), kappa, Adjoint::Yes);
-        solve_cg(workspace, options, b, on_even);
-        dirac.hop(on_odd, odd, on_even, Adjoint::No);
-        const std::vector<double> even_part = slice_norms(on_even);
-        const std::vector<double> odd_part = slice_norms(on_odd);
-        for (std::size_t t = 0; t < correlator.size(); ++t) {
-            correlator[t] += even_part[t] + kappa * kappa * odd_part[t];
-        }
+/// A clover term that is not positive is the cause to name, also where a solve has failed on it.
+template <class Work>
+void with_site_terms_checked(Dirac& dirac, const Work& work) {
+    try {
+        work();
+    } catch (const SolverFailure&) {
+        dirac.check_site_terms();
+        throw;
     }
-    return correlator;
+    dirac.check_site_terms();
 }
 
-std::vector<FlowPoint> wilson_flow(const GaugeField& links, double time, double step) {
-    // Lüscher's third-order scheme (arXiv:1006.4518) for dU/dt = −iFU, with the force at β = 6:
-    // each stage is Z ← keep · Z − F and U ← exp(i weight ε Z) U.
-    struct Stage {
-        double keep, weight;
-    };
-    constexpr Stage stages[] = {{0, 1.0 / 4}, {-17.0 / 32, 8.0 / 9}, {-32.0 / 27, 3.0 / 4}};
-    constexpr double largest_z = 32;
+/// How often a measurement calls `advance`.
+int pieces_of_work(const Config& config, const MeasureRequest& request) {
+    const auto twisted = std::ranges::count_if(
+        config.quarks, [](const QuarkConfig& quark) { return quark.twisted_mass > 0; });
+    const int columns = request.wall_sources > 0 ? request.wall_sources : 12;
+    return 1 + (request.spectrum ? 1 : 0) + (request.pion ? columns : 0) +
+           static_cast<int>(twisted) * request.reweighting +
+           (request.flow > 0 ? flow_steps(request.flow, request.flow_step) : 0);
+}
 
-    Lattice& lattice = links.lattice();
-    GaugeField flowed(lattice);
-    flowed.assign(links);
-    flowed.reunitarize();
-    AlgebraField z(lattice);
-    const int steps = std::max(1, static_cast<int>(std::ceil(time / step - 1e-9)));
-    std::vector<FlowPoint> points;
-    for (int n = 0;; ++n) {
-        const CloverAverages clover = clover_averages(flowed);
-        points.push_back(
-            {time * n / steps, flowed.averages().plaquette, clover.energy, clover.charge});
-        if (n == steps) return points;
-        for (const Stage& stage : stages) {
-            gauge_kick_and_drift({z, 1, stage.keep}, flowed, 6,
-                                 {stage.weight * time / steps, largest_z});
-        }
+Measurements measure_links(Engine& engine, const Config& config) {
+    const LinkAverages averages = engine.links.averages();
+    Measurements result;
+    result.plaquette = averages.reported_plaquette();
+    result.link_trace = averages.link_trace;
+    result.polyakov = polyakov_loop(engine.links);
+    if (engine.links.is_open()) result.plaquette_slices = plaquette_slices(engine.links);
+    if (config.gauge.beta > 0)
+        result.gauge_action = gauge_action(engine.links, config.gauge.action());
+    if (config.dirac.stout.steps > 0) {
+        result.smeared_plaquette =
+            engine.dirac.smeared_links({0, config.dirac}).measure_averages().plaquette;
     }
+    return result;
+}
+
+void measure_quark(Engine& engine, const Config& config, const MeasureRequest& request,
+                   std::int64_t trajectory, const std::function<void()>& advance,
+                   const std::function<void()>& report, Measurements& result) {
+    const Operator op(request.kappa, config.dirac);
+    result.kappa = request.kappa;
+    if (config.dirac.has_site_term()) {
+        result.ln_det_odd = engine.dirac.log_determinant(op)[odd];
+        engine.dirac.check_site_terms();
+    }
+    if (request.spectrum) {
+        const SpectrumEnds ends = spectrum_ends(engine.dirac, op, 1e-6, true, report);
+        result.spectrum = {ends.lowest, ends.highest};
+        advance();
+    }
+    if (!request.pion) return;
+    Correlators correlators(engine.workspace, op, config.solver, advance);
+    for (int wall = 0; wall < request.wall_sources; ++wall) {
+        result.sources.push_back(correlators.from_wall(config.hmc.seed, trajectory, wall));
+    }
+    if (request.wall_sources > 0) return;
+    result.sources.push_back(correlators.from_point(request.source_time));
+    result.pion = result.sources[0].pion;
+}
+
+}  // namespace
+
+Measurements measure(Engine& engine, const Config& config, const MeasureRequest& request,
+                     std::int64_t trajectory, const std::function<void(double)>& progress) {
+    const Range range(engine.lattice, "measurements");
+    const double pieces = pieces_of_work(config, request);
+    int done = 0;
+    const std::function<void()> report = [&] {
+        if (progress) progress(done / pieces);
+    };
+    const std::function<void()> advance = [&] {
+        ++done;
+        report();
+    };
+    engine.dirac.use(engine.links);
+    Measurements result = measure_links(engine, config);
+    advance();
+    with_site_terms_checked(engine.dirac, [&] {
+        if (request.spectrum || request.pion) {
+            measure_quark(engine, config, request, trajectory, advance, report, result);
+        }
+        if (request.reweighting > 0) {
+            result.weight = twisted_mass_weight(engine.workspace, config, trajectory,
+                                                request.reweighting, advance);
+        }
+    });
+    if (request.flow > 0)
+        result.flow = wilson_flow(engine.links, request.flow, request.flow_step, advance);
+    return result;
 }
 
 Measurements measure(Engine& engine, const MeasureRequest& request,
                      const SolverSettings& settings) {
-    const Range range(engine.lattice, "measurements");
-    const LinkAverages averages = engine.links.averages();
-    Measurements result;
-    result.plaquette = averages.plaquette;
-    result.link_trace = averages.link_trace;
-    result.polyakov = polyakov_loop(engine.links);
-    if (request.spectrum) {
-        engine.dirac.use(engine.links);
-        const SpectrumEnds ends = spectrum_ends(engine.dirac, request.kappa, 1e-6);
-        result.spectrum = {ends.lowest, ends.highest};
-    }
-    if (request.pion) {
-        result.pion = pion_correlator(engine.workspace, engine.links, request.kappa, settings);
-    }
-    if (request.flow > 0) result.flow = wilson_flow(engine.links, request.flow, request.flow_step);
-    return result;
+    Config config;
+    config.solver = settings;
+    return measure(engine, config, request, 0);
 }
 
-std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config) {
+std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config,
+                                          const std::function<void(double)>& progress) {
     std::vector<std::string> warnings;
     engine.dirac.use(engine.links);
-    for (const TermPlan& term : plan_terms(config)) {
-        if (term.kind != TermKind::Correction) continue;
-        const double highest = spectrum_ends(engine.dirac, term.kappa, 1e-3, false).highest;
-        if (highest < 2 * term.ellipse.mu) continue;
-        warnings.push_back(
-            fmt::format("the spectrum of K at κ = {} reaches {:.3f}, beyond the filter's ellipse, "
-                        "which ends at "
-                        "2μ = {}. The chain stays exact, but forces grow: raise ellipse.mu",
-                        term.kappa, highest, 2 * term.ellipse.mu));
+    for (std::size_t q = 0; q < config.quarks.size(); ++q) {
+        const QuarkConfig& quark = config.quarks[q];
+        if (quark.filters.empty() || quark.filters[0].order == 0) continue;
+        const double done = static_cast<double>(q) / static_cast<double>(config.quarks.size());
+        const auto report = [&] {
+            if (progress) progress(done);
+        };
+        // Polynomials act on the heaviest operator.
+        const auto mass =
+            std::ranges::find_if(quark.filters, [](const FilterConfig& f) { return f.kappa > 0; });
+        const double kappa = mass == quark.filters.end() ? quark.kappa : mass->kappa;
+        const Operator op = Operator(quark.kappa, config.dirac).with_hops_at(kappa);
+        double highest = 0;
+        with_site_terms_checked(engine.dirac, [&] {
+            highest = spectrum_ends(engine.dirac, op, 1e-3, false, report).highest;
+        });
+        if (highest < 2 * quark.ellipse.mu) continue;
+        warnings.push_back(fmt::format(
+            "the spectrum of K at κ = {} reaches {:.3f}, beyond the filter's ellipse, which ends "
+            "at "
+            "2μ = {}. The chain stays exact, but forces grow: raise quarks[{}].ellipse.mu",
+            kappa, highest, 2 * quark.ellipse.mu, q));
     }
     return warnings;
 }

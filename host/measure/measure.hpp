@@ -1,22 +1,23 @@
-// Observables of a gauge field.
+// Observables of a gauge field. docs/measurements.md defines them.
 #pragma once
 
+#include <functional>
+
 #include "host/engine.hpp"
+#include "host/measure/correlators.hpp"
+#include "host/measure/flow.hpp"
 #include "host/records.hpp"
 
 namespace pfhmc {
 
-/// C(t) = Σ |S(x, t)|² over sites, spins and colours, for S = (1 − κH)⁻¹ from a point at the
-/// origin.
-std::vector<double> pion_correlator(Workspace& workspace, const GaugeField& links, double kappa,
-                                    const SolverSettings& settings);
-
-/// The Wilson flow from 0 to `time`, in equal steps of at most `step`, with a point after each.
-std::vector<FlowPoint> wilson_flow(const GaugeField& links, double time, double step);
-
+/// With the config's action, solver and seed. `progress` gets the fraction done, and may throw.
+Measurements measure(Engine& engine, const Config& config, const MeasureRequest& request,
+                     std::int64_t trajectory, const std::function<void(double)>& progress = {});
+/// For Wilson quarks.
 Measurements measure(Engine& engine, const MeasureRequest& request, const SolverSettings& settings);
 
-/// A warning for each doublet whose polynomials act on eigenvalues beyond 2μ.
-std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config);
+/// A warning for each quark whose polynomials act on eigenvalues beyond 2μ.
+std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config,
+                                          const std::function<void(double)>& progress = {});
 
 }  // namespace pfhmc

@@ -4,9 +4,11 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <exception>
+#include <functional>
 
+#include "host/io/collective.hpp"
 #include "host/run/chain_folder.hpp"
+#include "host/run/chain_watch.hpp"
 #include "host/simulation.hpp"
 
 namespace pfhmc {
@@ -18,12 +20,6 @@ constexpr double checkpoint_share = 0.03;
 constexpr double most_unsaved_seconds = 900;
 /// By how much the next trajectory may exceed the longest of the last few.
 constexpr double time_allowance = 1.1;
-
-/// Thrown through the simulation, on all ranks at once.
-struct Abandoned : std::exception {
-    explicit Abandoned(StopReason why) : reason(why) {}
-    StopReason reason;
-};
 
 bool is_due(std::int64_t trajectory, std::int64_t every) {
     return every > 0 && trajectory % every == 0;
@@ -59,11 +55,26 @@ public:
           world_(world),
           folder_(config, observer, world),
           simulation_(config, world),
-          stop_(config.output.directory / stop_name, settings.clock, settings.time_limit, world) {}
+          stop_(config.output.directory / stop_name, settings.clock, settings.time_limit, world),
+          watch_(config, observer) {
+        simulation_.tell_of_tuning(
+            [this](const std::string& line) {
+                if (world_.is_root()) observer_.note(line);
+            },
+            [this](const std::string& finding) {
+                if (world_.is_root())
+                    observer_.warn(
+                        finding +
+                        tuning_hint(config_, settings_.command,
+                                    std::max(folder_.trajectory(),
+                                             config_.hmc.tune.value_or(TuneConfig{}).until)));
+            });
+    }
 
     LegOutcome run() {
         open();
         if (settings_.profile) simulation_.start_profile();
+        if (folder_.owed().any()) outcome_.stopped = catch_up();
         while (folder_.trajectory() < config_.hmc.trajectories &&
                outcome_.stopped == StopReason::None) {
             outcome_.stopped = advance(folder_.trajectory() + 1);
@@ -71,6 +82,8 @@ public:
         set_capture(false);
         if (folder_.has_unsaved_work()) checkpoint(false);
         outcome_.trajectories = folder_.trajectory();
+        outcome_.tuning = simulation_.tuning();
+        outcome_.owes_work = folder_.owed().any();
         return outcome_;
     }
 
@@ -81,6 +94,7 @@ private:
         // Opening reads or writes a field; a checkpoint does both.
         checkpoint_guess_ = 2 * watch.seconds();
         since_checkpoint_ = {};
+        adopt_frozen_choices();
 
         Leg& leg = outcome_.leg;
         leg = {folder_.trajectory() + 1, settings_.version,      settings_.commit,
@@ -89,14 +103,33 @@ private:
         if (!world_.is_root()) return;
         past_ = folder_.past(leg);
         outcome_.accepts = past_.accepts;
+        watch_.recall(past_.recent);
         const std::string split =
             leg.ranks == 1 ? ""
                            : fmt::format(", {} ranks as {}", leg.ranks, fmt::join(leg.grid, "x"));
         observer_.note(fmt::format("backend {}: {}{}", leg.backend, leg.hardware, split));
         if (leg.first_trajectory > config_.hmc.trajectories) return;
         observer_.note(fmt::format(
-            "{} {} at trajectory {} of {}", leg.first_trajectory == 1 ? "starting" : "continuing",
+            "{} {} at trajectory {} of {}",
+            leg.first_trajectory == config_.hmc.first_trajectory ? "starting" : "continuing",
             config_.output.directory.string(), leg.first_trajectory, config_.hmc.trajectories));
+    }
+
+    /// The file comes before the checkpoint, so that no kill leaves a frozen chain without it.
+    void adopt_frozen_choices() {
+        std::optional<TuningReport> tuning = simulation_.tuning();
+        if (!tuning || tuning->frozen_at == 0) return;
+        watch_.expect(tuning->acceptance, settings_.command);
+        const std::filesystem::path path = config_.output.directory / frozen_name;
+        tuning->config.output.directory = ".";
+        const std::string description = fmt::format(
+            "What the run chose up to trajectory {}, for an acceptance of {:.2f}. It continues the "
+            "chain in its folder.",
+            tuning->frozen_at, tuning->acceptance);
+        on_root(world_, [&] {
+            if (tuning->frozen_at < folder_.trajectory() && std::filesystem::exists(path)) return;
+            replace_text_file(path, short_config(tuning->config, description));
+        });
     }
 
     /// Makes and stores trajectory `number`, unless there is a reason not to.
@@ -108,7 +141,7 @@ private:
 
         TrajectoryResult result;
         try {
-            if (is_due(number, config_.checks.reversibility_every)) {
+            if (is_due(number, config_.checks.reversibility_every) && !config_.hmc.tunes(number)) {
                 result.reversibility =
                     simulation_.check_reversibility(number, [&](double) { abandon_if_asked(0); });
             }
@@ -119,9 +152,64 @@ private:
             }
             return abandoned.reason;
         }
-        if (is_due(number, config_.measure.every)) measure(result);
+        result.tuning_state = simulation_.tuning_state();
+        if (config_.hmc.tunes(number)) adopt_frozen_choices();
+        result.owed = due_after(number);
+        const StopReason cut_short = examine(result, true);
         store(result);
-        if (is_due(number, config_.checks.spectrum_every)) check_spectrum(number);
+        return cut_short;
+    }
+
+    OwedWork due_after(std::int64_t number) const {
+        return {is_due(number, config_.measure.every),
+                is_due(number, config_.checks.spectrum_every)};
+    }
+
+    /// Does what the last leg left of its last trajectory, as far as the config still asks for it.
+    StopReason catch_up() {
+        if (const StopReason reason = stop_.before_trajectory(0); reason != StopReason::None)
+            return reason;
+        TrajectoryResult result;
+        const std::int64_t number = result.record.trajectory = folder_.trajectory();
+        result.record.warmup = config_.hmc.is_warmup(number);
+        result.owed = {folder_.owed().measurements && due_after(number).measurements,
+                       folder_.owed().spectrum_check && due_after(number).spectrum_check};
+        const StopReason cut_short = examine(result, false);
+        folder_.catch_up(result);
+        outcome_.caught_up = result.measurements || !result.owed.any();
+        return cut_short;
+    }
+
+    /// Does what `result` owes, until a stop. With `only_if_it_fits`, work that took longer than
+    /// the time that is left does not begin.
+    StopReason examine(TrajectoryResult& result, bool only_if_it_fits) {
+        const std::int64_t number = result.record.trajectory;
+        const double reserve = seconds_to_finish(number);
+        const auto go_on = [&](double seconds_needed) {
+            const StopReason reason = stop_.within_measurement(reserve + seconds_needed);
+            if (reason != StopReason::None) throw Abandoned(reason);
+        };
+        const auto progress = [&](double) { go_on(0); };
+        const double share = only_if_it_fits ? time_allowance : 0;
+        try {
+            if (result.owed.measurements) {
+                go_on(share * measurement_times_.longest(past_.measurement_seconds));
+                measure(result, progress);
+                result.owed.measurements = false;
+            }
+            if (result.owed.spectrum_check) {
+                go_on(share * spectrum_times_.longest(0));
+                check_spectrum(number, progress);
+                result.owed.spectrum_check = false;
+            }
+        } catch (const Abandoned& abandoned) {
+            if (world_.is_root()) {
+                observer_.note(fmt::format(
+                    "the {} of trajectory {} is left for the next run",
+                    result.owed.measurements ? "measurement" : "check of the spectrum", number));
+            }
+            return abandoned.reason;
+        }
         return StopReason::None;
     }
 
@@ -152,16 +240,18 @@ private:
         return record;
     }
 
-    void measure(TrajectoryResult& result) {
+    void measure(TrajectoryResult& result, const std::function<void(double)>& progress) {
         const Stopwatch watch;
-        result.measurements = simulation_.measure(config_.measure.request);
+        result.measurements =
+            simulation_.measure(config_.measure.request, result.record.trajectory, progress);
         result.measurement_seconds = watch.seconds();
         measurement_times_.add(result.measurement_seconds);
+        if (world_.is_root() && !result.record.warmup) watch_.add(*result.measurements);
     }
 
-    void check_spectrum(std::int64_t number) {
+    void check_spectrum(std::int64_t number, const std::function<void(double)>& progress) {
         const Stopwatch watch;
-        for (const std::string& warning : simulation_.check_spectrum()) {
+        for (const std::string& warning : simulation_.check_spectrum(progress)) {
             if (world_.is_root()) observer_.warn(fmt::format("trajectory {}: {}", number, warning));
         }
         spectrum_times_.add(watch.seconds());
@@ -171,7 +261,10 @@ private:
         const std::int64_t number = result.record.trajectory;
         folder_.append(result);
         outcome_.accepts.add(result.record);
-        if (world_.is_root()) observer_.finished(progress(number), result.record);
+        if (world_.is_root()) {
+            observer_.finished(progress(number), result.record);
+            watch_.add(result.record, outcome_.accepts);
+        }
         const bool save = is_due(number, config_.output.save_every);
         if (save || checkpoint_is_due(number)) checkpoint(save);
     }
@@ -211,12 +304,7 @@ private:
     /// What follows the integration, and cannot be abandoned.
     double seconds_to_finish(std::int64_t number) const {
         const int files = is_due(number, config_.output.save_every) ? 2 : 1;
-        double seconds = files * checkpoint_times_.longest(checkpoint_guess_);
-        if (is_due(number, config_.measure.every)) {
-            seconds += measurement_times_.longest(past_.measurement_seconds);
-        }
-        if (is_due(number, config_.checks.spectrum_every)) seconds += spectrum_times_.longest(0);
-        return time_allowance * seconds;
+        return time_allowance * files * checkpoint_times_.longest(checkpoint_guess_);
     }
 
     const Config& config_;
@@ -226,6 +314,7 @@ private:
     ChainFolder folder_;  ///< locked before the simulation takes a device's memory
     Simulation simulation_;
     StopMonitor stop_;
+    ChainWatch watch_;  ///< on rank 0
     LegOutcome outcome_;
     bool capturing_ = false;
 

@@ -8,6 +8,7 @@
 #include "host/run/run_observer.hpp"
 #include "host/run/run_record.hpp"
 #include "host/run/stop.hpp"
+#include "host/simulation.hpp"
 
 namespace pfhmc {
 
@@ -24,6 +25,8 @@ struct LegSettings {
     double time_limit = no_time_limit;
     bool profile = false;
     TrajectoryRange capture;
+    /// That began the leg, for hints.
+    std::string command = "pfhmc run CONFIG";
 };
 
 struct LegOutcome {
@@ -35,6 +38,11 @@ struct LegOutcome {
     /// Of this leg's finished trajectories, without checks, measurements and files.
     double trajectory_seconds = 0;
     Profile profile;
+    /// Whether this leg finished measurements or a check that the one before left, and whether it
+    /// leaves some itself.
+    bool caught_up = false;
+    bool owes_work = false;
+    std::optional<TuningReport> tuning{};
 };
 
 /// Collective. Begins or continues the chain in config.output.directory, and on return has a

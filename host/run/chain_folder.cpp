@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <utility>
 
+#include "host/config/label.hpp"
 #include "host/io/collective.hpp"
-#include "host/io/gauge_file.hpp"
+#include "host/run/shared_noise.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {
@@ -52,9 +54,17 @@ bool ChainFolder::survey() {
 
 void ChainFolder::begin_chain(Simulation& simulation) {
     simulation.start();
+    state_.trajectory = config_.hmc.first_trajectory - 1;
+    review_start_file(config_, observer_, world_);
     on_root(world_, [&] {
         for (const fs::path& path : files_.unfinished) remove_file(path);
+        review_neighbours(config_, observer_);
+        // That of an earlier attempt, which had another first trajectory.
+        for (const std::int64_t start : std::exchange(files_.checkpoints, {})) {
+            if (start != state_.trajectory) remove_file(folder_ / checkpoint_name(start));
+        }
         record_.clear();
+        record_.set_first_trajectory(config_.hmc.first_trajectory);
         record_.write();
         open_journals();
     });
@@ -67,7 +77,12 @@ void ChainFolder::continue_chain(Simulation& simulation) {
         find_restart_point(config_, files_, record_, links, observer_, world_);
     simulation.resume();
     state_ = point.checkpoint;
-    checkpointed_ = state_.trajectory;
+    simulation.resume_tuning(state_.tuning, state_.trajectory);
+    if (state_.owed.measurements &&
+        world_.any(point.measurements.trajectory == state_.trajectory)) {
+        state_.owed.measurements = false;
+        unsaved_ = true;
+    }
     history_start_ = point.history;
     measurements_start_ = point.measurements;
     on_root(world_, [&] { tidy_after_restart(point); });
@@ -80,6 +95,7 @@ void ChainFolder::continue_chain(Simulation& simulation) {
 void ChainFolder::tidy_after_restart(const RestartPoint& point) {
     for (const fs::path& path : files_.unfinished) remove_file(path);
     const fs::path record_path = folder_ / run_record_name;
+    record_.set_first_trajectory(config_.hmc.first_trajectory);
     if (record_damaged_) set_aside(record_path);
     if (!fs::exists(record_path)) {
         observer_.warn(fmt::format("{} is {}; the new one lacks the legs so far",
@@ -107,10 +123,12 @@ void ChainFolder::open_journals() {
 }
 
 ChainPast ChainFolder::past(const Leg& leg) const {
-    if (!record_.ran_alike(leg, config_)) return {history_start_.accepts};
+    RecentValues recent = history_start_.recent;
+    recent.charge = measurements_start_.recent.charge;
+    if (!record_.ran_alike(leg, config_)) return {history_start_.accepts, 0, 0, recent};
     // Medians, since one trajectory on a stalled node must not keep all later ones from starting.
     return {history_start_.accepts, history_start_.seconds.median(0),
-            measurements_start_.seconds.median(0)};
+            measurements_start_.seconds.median(0), recent};
 }
 
 void ChainFolder::begin_leg(const Leg& leg) {
@@ -123,35 +141,57 @@ void ChainFolder::begin_leg(const Leg& leg) {
     });
 }
 
+std::string ChainFolder::measured_line(const TrajectoryResult& result) const {
+    if (!result.measurements) return {};
+    return measurement_line(result.record.trajectory, *result.measurements,
+                            result.measurement_seconds, result.record.warmup);
+}
+
 void ChainFolder::append(const TrajectoryResult& result) {
     const TrajectoryRecord& record = result.record;
     on_root(world_, [&] {
         // Both lines are checked before either is written.
         const std::string line = history_line(record, result.reversibility);
-        const std::string measured = result.measurements
-                                         ? measurement_line(record.trajectory, *result.measurements,
-                                                            result.measurement_seconds)
-                                         : "";
+        const std::string measured = measured_line(result);
         if (history_) history_->append(line);
         if (measurements_ && !measured.empty()) measurements_->append(measured);
     });
     state_.trajectory = record.trajectory;
     state_.plaquette = record.plaquette;
     state_.measurements += result.measurements ? 1 : 0;
+    state_.saved_field.reset();
+    state_.tuning = result.tuning_state;
+    state_.owed = result.owed;
+    unsaved_ = true;
+}
+
+void ChainFolder::catch_up(const TrajectoryResult& result) {
+    on_root(world_, [&] {
+        if (measurements_ && result.measurements) measurements_->append(measured_line(result));
+    });
+    state_.measurements += result.measurements ? 1 : 0;
+    unsaved_ = unsaved_ || result.measurements || !result.owed.any();
+    state_.owed = result.owed;
+}
+
+WriteOptions ChainFolder::write_options() const {
+    WriteOptions options;
+    options.trajectory = state_.trajectory;
+    options.label = field_label(config_, state_.trajectory);
+    return options;
 }
 
 void ChainFolder::checkpoint(LinkStore& links, bool save) {
     // The last guard against storing links that an abandoned trajectory or a check has moved.
-    if (state_.trajectory > 0 &&
-        !(std::abs(links.averages().plaquette - state_.plaquette) < 1e-12)) {
+    if (state_.trajectory >= config_.hmc.first_trajectory &&
+        !(std::abs(links.averages().reported_plaquette() - state_.plaquette) < 1e-12)) {
         throw RunError(fmt::format(
             "the links are no longer those of trajectory {}, so no checkpoint is written",
             state_.trajectory));
     }
     const SavedFieldKind kind{config_.output.format, config_.output.precision};
-    state_.saved_field = save ? std::optional(kind) : std::nullopt;
-    WriteOptions options;
-    options.trajectory = state_.trajectory;
+    if (save) state_.saved_field = kind;
+    WriteOptions options = write_options();
     options.replace = true;
     options.checkpoint = text_from_root(world_, [&] {
         if (history_) history_->sync();
@@ -159,7 +199,7 @@ void ChainFolder::checkpoint(LinkStore& links, bool save) {
         return checkpoint_text(state_, config_);
     });
     write_gauge_file(folder_ / checkpoint_name(state_.trajectory), links, options, world_);
-    checkpointed_ = state_.trajectory;
+    unsaved_ = false;
     on_root(world_, [&] {
         files_.checkpoints.insert(state_.trajectory);
         drop_old_checkpoints();
@@ -188,10 +228,9 @@ bool ChainFolder::exists(const fs::path& path) {
 /// After a fall back the field may be there already, and with other steps or another backend the
 /// repeated trajectory differs. Others may have measured on the old field, so it keeps its name.
 void ChainFolder::save_field(LinkStore& links, const SavedFieldKind& kind) {
-    WriteOptions options;
+    WriteOptions options = write_options();
     options.format = kind.format;
     options.precision = kind.precision;
-    options.trajectory = state_.trajectory;
     const fs::path path = saved_field_path(kind);
     const bool was_there = exists(path);
     try {

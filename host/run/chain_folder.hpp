@@ -3,6 +3,7 @@
 // A trajectory is stored in this order: its lines in the history and the measurements; if due, a
 // checkpoint, after those lines are synced; if due, the saved field. So lines beyond the newest
 // checkpoint can be dropped and made again, and a saved field is never ahead of that checkpoint.
+// Measurements that a stop cut short are noted in the checkpoint as owed, and follow it.
 //
 // Every call but the accessors is collective. Only rank 0 touches the small files.
 #pragma once
@@ -10,6 +11,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "host/io/gauge_file.hpp"
 #include "host/run/folder_lock.hpp"
 #include "host/run/recovery.hpp"
 #include "host/simulation.hpp"
@@ -22,6 +24,8 @@ struct TrajectoryResult {
     std::optional<Reversibility> reversibility;
     std::optional<Measurements> measurements;
     double measurement_seconds = 0;
+    OwedWork owed{};
+    std::string tuning_state{};
 };
 
 /// What the folder says of the trajectories so far; on rank 0.
@@ -30,6 +34,7 @@ struct ChainPast {
     /// 0 where unknown, as after a change of the hardware or the steps.
     double trajectory_seconds = 0;
     double measurement_seconds = 0;
+    RecentValues recent{};
 };
 
 class ChainFolder {
@@ -47,8 +52,12 @@ public:
 
     void begin_leg(const Leg& leg);
     void append(const TrajectoryResult& result);
-    /// Whether the history is ahead of the newest checkpoint.
-    bool has_unsaved_work() const { return checkpointed_ != state_.trajectory; }
+    /// What the last line's trajectory still lacks.
+    OwedWork owed() const { return state_.owed; }
+    /// Takes the measurements of that trajectory from `result`, and what is owed after them.
+    void catch_up(const TrajectoryResult& result);
+    /// Whether the newest checkpoint is out of date.
+    bool has_unsaved_work() const { return unsaved_; }
     /// Writes the checkpoint of the last line, drops all but the one before, and then saves the
     /// field if asked to.
     void checkpoint(LinkStore& links, bool save);
@@ -59,6 +68,8 @@ private:
     void continue_chain(Simulation& simulation);
     void tidy_after_restart(const RestartPoint& point);
     void open_journals();
+    std::string measured_line(const TrajectoryResult& result) const;
+    WriteOptions write_options() const;
     void drop_old_checkpoints();
     std::filesystem::path saved_field_path(const SavedFieldKind& kind) const;
     bool exists(const std::filesystem::path& path);
@@ -69,7 +80,7 @@ private:
     RunObserver& observer_;
     Communicator& world_;
     CheckpointState state_;
-    std::int64_t checkpointed_ = 0;
+    bool unsaved_ = false;
 
     // On rank 0.
     std::optional<FolderLock> lock_;

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "host/io/gauge_file.hpp"
+#include "host/run/ensemble.hpp"
 #include "host/run/stored_json.hpp"
 #include "kernels/errors.hpp"
 
@@ -15,29 +16,29 @@ constexpr const char* checkpoint_format = "pfhmc-checkpoint";
 
 /// What fixes the distribution and the noise, under the config's keys.
 Json chain_identity(const Config& config) {
-    Json identity;
-    identity["lattice"] = config.lattice;
-    identity["time_boundary"] =
-        config.time_boundary == TimeBoundary::Periodic ? "periodic" : "antiperiodic";
-    identity["gauge"]["beta"] = config.gauge.beta;
-    identity["quarks"] = Json::array();
-    for (const QuarkConfig& quark : config.quarks) {
-        identity["quarks"].push_back({{"kappa", quark.kappa}});
+    Json identity = action_identity(config);
+    identity["hmc"] = {{"seed", config.hmc.seed},
+                       {"first_trajectory", config.hmc.first_trajectory}};
+    return identity;
+}
+
+/// Version 1 knew only doublets of Wilson quarks from trajectory 1, which are today's defaults.
+Json upgraded_identity(const Json& old) {
+    Config defaults;
+    defaults.quarks.resize(old.at("quarks").size());
+    Json identity = chain_identity(defaults);
+    const Json quarks = identity.at("quarks");
+    identity.merge_patch(old);
+    for (std::size_t q = 0; q < quarks.size(); ++q) {
+        identity["quarks"][q] = quarks[q];
+        identity["quarks"][q]["kappa"] = old.at("quarks").at(q).at("kappa");
     }
-    identity["hmc"]["seed"] = config.hmc.seed;
     return identity;
 }
 
 void refuse_other_chain(const Json& identity, const Config& config,
                         const std::filesystem::path& folder) {
-    std::string differences;
-    for (const Change& change : find_changes(identity, chain_identity(config))) {
-        differences +=
-            change.key == "quarks"
-                ? fmt::format("\n  quarks: the number of doublets is {} there and {} here",
-                              identity.at("quarks").size(), config.quarks.size())
-                : fmt::format("\n  {} is {} there and {} here", change.key, change.from, change.to);
-    }
+    const std::string differences = identity_differences(identity, chain_identity(config));
     if (differences.empty()) return;
     throw InputError(fmt::format(
         "{} holds another chain than this config describes:{}\n  Give a new folder with --output.",
@@ -65,6 +66,11 @@ std::string checkpoint_text(const CheckpointState& record, const Config& config)
         json["saved_field"]["format"] = format_name(saved->format);
         json["saved_field"]["precision"] = saved->precision == Precision::Single ? 32 : 64;
     }
+    if (record.owed.any()) {
+        json["owed"] = {{"measurements", record.owed.measurements},
+                        {"spectrum_check", record.owed.spectrum_check}};
+    }
+    if (!record.tuning.empty()) json["tuning"] = Json::parse(record.tuning);
     json["chain"] = chain_identity(config);
     return json_text(json);
 }
@@ -75,7 +81,9 @@ std::optional<CheckpointState> parse_checkpoint(const std::string& text, const C
         const Json json = Json::parse(text);
         if (json.at("format") != checkpoint_format) return std::nullopt;
         refuse_newer_version(json, "version", checkpoint_version, file);
-        refuse_other_chain(json.at("chain"), config, file.parent_path());
+        const Json& chain = json.at("chain");
+        refuse_other_chain(json.at("version") == 1 ? upgraded_identity(chain) : chain, config,
+                           file.parent_path());
         CheckpointState record;
         json.at("trajectory").get_to(record.trajectory);
         json.at("plaquette").get_to(record.plaquette);
@@ -83,6 +91,11 @@ std::optional<CheckpointState> parse_checkpoint(const std::string& text, const C
         if (json.contains("saved_field")) {
             record.saved_field = parse_saved_field(json.at("saved_field"));
         }
+        if (json.contains("owed")) {
+            json.at("owed").at("measurements").get_to(record.owed.measurements);
+            json.at("owed").at("spectrum_check").get_to(record.owed.spectrum_check);
+        }
+        if (json.contains("tuning")) record.tuning = json_text(json.at("tuning"));
         return record;
     } catch (const Json::exception&) {
         return std::nullopt;

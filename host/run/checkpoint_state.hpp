@@ -16,6 +16,14 @@ struct SavedFieldKind {
     Precision precision = Precision::Double;
 };
 
+/// Work on a trajectory's field that a stop cut short, and that the next leg does first.
+struct OwedWork {
+    bool measurements = false;
+    bool spectrum_check = false;
+
+    bool any() const { return measurements || spectrum_check; }
+};
+
 struct CheckpointState {
     std::int64_t trajectory = 0;
     /// As in the history's line for the trajectory, which ties the two files together.
@@ -24,6 +32,9 @@ struct CheckpointState {
     std::int64_t measurements = 0;
     /// Set if the field is saved too. That follows the checkpoint, so a restart may still owe it.
     std::optional<SavedFieldKind> saved_field;
+    OwedWork owed{};
+    /// The JSON text of Simulation::tuning_state().
+    std::string tuning{};
 };
 
 /// The record, with the settings of the config that a chain must keep.

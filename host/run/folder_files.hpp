@@ -13,8 +13,10 @@
 namespace pfhmc {
 
 constexpr const char* run_record_name = "run.json";
+constexpr const char* measure_record_name = "measure.json";
 constexpr const char* history_name = "history.jsonl";
 constexpr const char* measurements_name = "measurements.jsonl";
+constexpr const char* frozen_name = "frozen.json";
 constexpr const char* stop_name = "STOP";
 constexpr const char* lock_name = "run.lock";
 

@@ -25,14 +25,75 @@ std::optional<std::string> find_non_finite(const Json& json) {
     return std::nullopt;
 }
 
-std::string checked_line(const Json& line, std::int64_t trajectory) {
-    if (const auto path = find_non_finite(line)) {
-        throw RunError(fmt::format("trajectory {}: {} is not finite", trajectory, path->substr(1)));
+/// What a restart needs of a line.
+struct JournalLine {
+    TrajectoryRecord record;
+    std::optional<double> charge;
+};
+
+/// Nothing for an ill-formed line.
+std::optional<JournalLine> parse_line(std::string_view text) {
+    try {
+        const Json json = Json::parse(text);
+        JournalLine line;
+        TrajectoryRecord& record = line.record;
+        json.at("trajectory").get_to(record.trajectory);
+        json.at("plaquette").get_to(record.plaquette);
+        json.at("seconds").get_to(record.seconds);
+        record.dH = json.value("dH", 0.0);
+        record.accepted = json.value("accepted", false);
+        record.warmup = json.value("warmup", false);
+        if (json.contains("flow") && !json.at("flow").empty()) {
+            line.charge = json.at("flow").back().at("charge").get<double>();
+        }
+        return line;
+    } catch (const Json::exception&) {
+        return std::nullopt;
     }
-    return json_text(line) + '\n';
 }
 
-/// Hands over each line that has its newline, until `take` returns false.
+JournalStart scan(const fs::path& path, std::int64_t first, std::int64_t last, bool consecutive) {
+    JournalStart start;
+    std::int64_t previous = first - 1;
+    for_each_line(path, [&](std::string_view text) {
+        const auto line = parse_line(text);
+        if (!line || line->record.trajectory <= previous ||
+            (consecutive && line->record.trajectory != previous + 1)) {
+            start.ends_in_damage = true;
+            return false;
+        }
+        const TrajectoryRecord& record = line->record;
+        if (record.trajectory > last) return false;
+        start.trajectory = previous = record.trajectory;
+        ++start.lines;
+        start.bytes += text.size();
+        start.plaquette = record.plaquette;
+        start.seconds.add(record.seconds);
+        start.accepts.add(record);
+        start.recent.add(record);
+        if (line->charge && !record.warmup) start.recent.add_charge(*line->charge);
+        return true;
+    });
+    return start;
+}
+
+void add_recent(std::deque<double>& values, double value) {
+    if (values.size() == RecentValues::capacity) values.pop_front();
+    values.push_back(value);
+}
+
+}  // namespace
+
+void RecentValues::add(const TrajectoryRecord& record) {
+    if (record.warmup) return;
+    add_recent(dH, record.dH);
+    add_recent(plaquette, record.plaquette);
+}
+
+void RecentValues::add_charge(double value) {
+    add_recent(charge, value);
+}
+
 void for_each_line(const fs::path& path, const std::function<bool(std::string_view)>& take) {
     if (!fs::exists(path)) return;
     constexpr std::uint64_t piece = 1 << 16;
@@ -49,45 +110,12 @@ void for_each_line(const fs::path& path, const std::function<bool(std::string_vi
     }
 }
 
-/// The keys that a restart needs, or nothing for an ill-formed line.
-std::optional<TrajectoryRecord> parse_line(std::string_view text) {
-    try {
-        const Json line = Json::parse(text);
-        TrajectoryRecord record;
-        line.at("trajectory").get_to(record.trajectory);
-        line.at("plaquette").get_to(record.plaquette);
-        line.at("seconds").get_to(record.seconds);
-        record.accepted = line.value("accepted", false);
-        record.warmup = line.value("warmup", false);
-        return record;
-    } catch (const Json::exception&) {
-        return std::nullopt;
+std::string checked_line(const Json& line, std::int64_t trajectory) {
+    if (const auto path = find_non_finite(line)) {
+        throw RunError(fmt::format("trajectory {}: {} is not finite", trajectory, path->substr(1)));
     }
+    return json_text(line) + '\n';
 }
-
-JournalStart scan(const fs::path& path, std::int64_t last, bool consecutive) {
-    JournalStart start;
-    std::int64_t previous = 0;
-    for_each_line(path, [&](std::string_view line) {
-        const auto record = parse_line(line);
-        if (!record || record->trajectory <= previous ||
-            (consecutive && record->trajectory != previous + 1)) {
-            start.ends_in_damage = true;
-            return false;
-        }
-        if (record->trajectory > last) return false;
-        previous = record->trajectory;
-        ++start.lines;
-        start.bytes += line.size();
-        start.plaquette = record->plaquette;
-        start.seconds.add(record->seconds);
-        start.accepts.add(*record);
-        return true;
-    });
-    return start;
-}
-
-}  // namespace
 
 std::string history_line(const TrajectoryRecord& record,
                          const std::optional<Reversibility>& reversibility) {
@@ -97,19 +125,20 @@ std::string history_line(const TrajectoryRecord& record,
 }
 
 std::string measurement_line(std::int64_t trajectory, const Measurements& measurements,
-                             double seconds) {
+                             double seconds, bool warmup) {
     Json line = {{"trajectory", trajectory}};
+    if (warmup) line["warmup"] = true;
     line.update(Json(measurements));
     line["seconds"] = seconds;
     return checked_line(line, trajectory);
 }
 
-JournalStart scan_history(const fs::path& path, std::int64_t last) {
-    return scan(path, last, true);
+JournalStart scan_history(const fs::path& path, std::int64_t last, std::int64_t first) {
+    return scan(path, first, last, true);
 }
 
 JournalStart scan_measurements(const fs::path& path, std::int64_t last) {
-    return scan(path, last, false);
+    return scan(path, 1, last, false);
 }
 
 File open_journal(const fs::path& path, const JournalStart& start) {

@@ -34,15 +34,15 @@ std::string read_failure(const std::function<void()>& read) {
 }
 
 /// Local. Why the history does not reach the checkpoint, or an empty text.
-std::string match_history(const fs::path& checkpoint, RestartPoint& point) {
+std::string match_history(const fs::path& checkpoint, std::int64_t first, RestartPoint& point) {
     const fs::path path = checkpoint.parent_path() / history_name;
     const std::int64_t trajectory = point.checkpoint.trajectory;
-    point.history = scan_history(path, trajectory);
-    if (point.history.lines < trajectory) {
+    point.history = scan_history(path, trajectory, first);
+    if (first + point.history.lines <= trajectory) {
         return fmt::format("{}: line {} of {} is {}", checkpoint.string(), point.history.lines + 1,
                            history_name, point.history.ends_in_damage ? "damaged" : "missing");
     }
-    if (trajectory > 0 && point.history.plaquette != point.checkpoint.plaquette) {
+    if (trajectory >= first && point.history.plaquette != point.checkpoint.plaquette) {
         throw InputError(fmt::format(
             "{} belongs to another chain: its trajectory {} has the plaquette {}, and {} has {}",
             path.string(), trajectory, point.history.plaquette, checkpoint.filename().string(),
@@ -65,7 +65,8 @@ std::string try_checkpoint(std::int64_t trajectory, const Config& config, Restar
         return fmt::format("{}: it has no record of trajectory {}", path.string(), trajectory);
     }
     point.checkpoint = *checkpoint;
-    failure = text_from_root(world, [&] { return match_history(path, point); });
+    failure = text_from_root(
+        world, [&] { return match_history(path, config.hmc.first_trajectory, point); });
     if (!failure.empty()) return failure;
     return read_failure([&] { read_gauge_file(path, links, world); });
 }
@@ -87,12 +88,13 @@ void match_measurements(const fs::path& folder, RestartPoint& point, RunObserver
 }
 
 /// Local. A field that the chain never reached would later pass for one of its own.
-void refuse_foreign_field(const fs::path& folder, const FolderFiles& files,
-                          const RunRecord& record) {
+void refuse_foreign_field(const Config& config, const FolderFiles& files, const RunRecord& record) {
     if (files.saved_fields.empty()) return;
     const auto& [trajectory, path] = *files.saved_fields.rbegin();
     if (trajectory <= std::max(*files.checkpoints.rbegin(), record.last_field_ahead())) return;
-    if (scan_history(folder / history_name, trajectory).lines == trajectory) return;
+    const fs::path history = config.output.directory / history_name;
+    if (scan_history(history, trajectory, config.hmc.first_trajectory).trajectory == trajectory)
+        return;
     throw InputError(fmt::format(
         "{} is not from this chain, which has not reached trajectory {}. Move it away to go on.",
         path.string(), trajectory));
@@ -107,8 +109,8 @@ bool holds_chain(const Config& config, const FolderFiles& files, const RunRecord
         return true;
     }
     if (files.checkpoints.empty()) return false;
-    if (*files.checkpoints.rbegin() > 0) return true;
-    // Checkpoint 0 is the start field, and stands in for a start file that has gone.
+    if (files.checkpoints != std::set{record.first_trajectory() - 1}) return true;
+    // That checkpoint is the start field, and stands in for a start file that has gone.
     std::error_code ignored;
     return config.hmc.start == StartKind::File && !fs::exists(config.hmc.start_file, ignored) &&
            record.had_same_start(config);
@@ -128,7 +130,7 @@ RestartPoint find_restart_point(const Config& config, const FolderFiles& files,
             continue;
         }
         on_root(world, [&] {
-            refuse_foreign_field(folder, files, record);
+            refuse_foreign_field(config, files, record);
             match_measurements(folder, point, observer);
             if (failures.empty()) return;
             observer.warn(fmt::format("falling back to {}, as the newer checkpoint is unusable:{}",

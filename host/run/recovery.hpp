@@ -9,8 +9,8 @@
 #include "host/run/journal.hpp"
 #include "host/run/run_observer.hpp"
 #include "host/run/run_record.hpp"
-#include "kernels/communicator.hpp"
-#include "kernels/link_store.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/fields/link_store.hpp"
 
 namespace pfhmc {
 

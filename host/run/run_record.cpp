@@ -13,8 +13,8 @@ namespace pfhmc {
 namespace {
 
 constexpr const char* record_format = "pfhmc-run";
-constexpr std::array versions{std::pair{"version", 1}, std::pair{"history_version", 1},
-                              std::pair{"measurements_version", 1},
+constexpr std::array versions{std::pair{"version", 2}, std::pair{"history_version", 2},
+                              std::pair{"measurements_version", measurements_version},
                               std::pair{"checkpoint_version", checkpoint_version}};
 /// Room for some hundred thousand legs.
 constexpr std::uint64_t size_limit = 1 << 30;
@@ -35,6 +35,11 @@ bool is_leg(const Json& leg) {
     return leg.at("first_trajectory").is_number_integer() && leg.at("config").is_object();
 }
 
+/// A value of the leg's config, such as "/hmc/seed"; null if it is absent.
+Json setting_of(const Json& leg, const char* pointer) {
+    return leg.at("config").value(Json::json_pointer(pointer), Json());
+}
+
 bool leaves_work_alone(const Change& change) {
     constexpr std::array keys{"hmc.trajectories", "hmc.start", "output.", "measure.", "checks."};
     return std::ranges::any_of(keys, [&](const char* key) { return change.key.starts_with(key); });
@@ -52,6 +57,7 @@ void RunRecord::clear() {
     json_ = std::make_unique<Json>();
     (*json_)["format"] = record_format;
     for (const auto& [key, version] : versions) (*json_)[key] = version;
+    (*json_)["first_trajectory"] = 1;
     (*json_)["last_field_ahead"] = 0;
     (*json_)["legs"] = Json::array();
 }
@@ -64,6 +70,10 @@ bool RunRecord::read() {
         const Json& legs = json.at("legs");
         if (!legs.is_array() || !std::all_of(legs.begin(), legs.end(), is_leg)) return false;
         if (!json.at("last_field_ahead").is_number_integer()) return false;
+        if (json.at("version") == 1) json["first_trajectory"] = 1;
+        if (!json.at("first_trajectory").is_number_integer()) return false;
+        // Each older format is a subset of today's, which the next write therefore states.
+        for (const auto& [key, version] : versions) json[key] = version;
         *json_ = std::move(json);
         return true;
     } catch (const Json::exception&) {
@@ -106,8 +116,9 @@ std::size_t RunRecord::legs() const {
 
 bool RunRecord::was_continued() const {
     const Json& legs = json_->at("legs");
-    return std::any_of(legs.begin(), legs.end(),
-                       [](const Json& leg) { return leg.at("first_trajectory") > 1; });
+    return std::any_of(legs.begin(), legs.end(), [&](const Json& leg) {
+        return leg.at("first_trajectory") > first_trajectory();
+    });
 }
 
 bool RunRecord::had_same_start(const Config& config) const {
@@ -124,6 +135,41 @@ bool RunRecord::ran_alike(const Leg& leg, const Config& config) const {
     return maker != legs.rend() && maker->value("hardware", Json()) == leg.hardware &&
            maker->value("ranks", Json()) == leg.ranks &&
            std::ranges::all_of(changes_since(*maker, config), leaves_work_alone);
+}
+
+std::int64_t RunRecord::first_trajectory() const {
+    return json_->at("first_trajectory").get<std::int64_t>();
+}
+
+void RunRecord::set_first_trajectory(std::int64_t trajectory) {
+    json_->at("first_trajectory") = trajectory;
+}
+
+FieldLabel RunRecord::label() const {
+    FieldLabel label;
+    if (legs() == 0) return label;
+    const Json& leg = json_->at("legs").back();
+    label.action = json_text(leg.at("config"));
+    const Json name = setting_of(leg, "/output/ensemble");
+    if (name.is_string()) name.get_to(label.ensemble);
+    const Json seed = setting_of(leg, "/hmc/seed");
+    if (seed.is_number_unsigned()) label.seed = seed.get<std::uint64_t>();
+    return label;
+}
+
+std::int64_t RunRecord::target() const {
+    const Json last =
+        legs() == 0 ? Json() : setting_of(json_->at("legs").back(), "/hmc/trajectories");
+    return last.is_number_integer() ? last.get<std::int64_t>() : 0;
+}
+
+double RunRecord::measured_kappa(std::int64_t trajectory) const {
+    const Json& legs = json_->at("legs");
+    const auto maker = std::find_if(legs.rbegin(), legs.rend(), [&](const Json& leg) {
+        return leg.at("first_trajectory") <= trajectory;
+    });
+    const Json kappa = maker == legs.rend() ? Json() : setting_of(*maker, "/measure/kappa");
+    return kappa.is_number() ? kappa.get<double>() : 0;
 }
 
 std::int64_t RunRecord::last_field_ahead() const {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "host/config/config.hpp"
+#include "host/io/field_label.hpp"
 #include "host/run/stored_json.hpp"
 
 namespace pfhmc {
@@ -46,6 +47,15 @@ public:
     bool had_same_start(const Config& config) const;
     /// Whether the trajectory before `leg` was made on like hardware and with the same work.
     bool ran_alike(const Leg& leg, const Config& config) const;
+
+    /// The number of the chain's first trajectory.
+    std::int64_t first_trajectory() const;
+    void set_first_trajectory(std::int64_t trajectory);
+    /// By the last leg's config, which stands for the action. Empty, or 0, with no leg.
+    FieldLabel label() const;
+    std::int64_t target() const;
+    /// The measure.kappa of the leg that made this trajectory, or 0.
+    double measured_kappa(std::int64_t trajectory) const;
 
     /// The last saved field that a fall back to an older checkpoint left ahead of the history.
     std::int64_t last_field_ahead() const;

@@ -6,6 +6,7 @@
 #include <csignal>
 #include <utility>
 
+#include "host/run/folder_files.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {
@@ -35,6 +36,13 @@ double margin(double time_limit) {
 std::string stop_reason_name(StopReason reason) {
     constexpr std::array names{"", "time_limit", "SIGUSR1", "SIGINT", "SIGTERM", "stop_file"};
     return names.at(static_cast<std::size_t>(reason));
+}
+
+std::string stop_text(StopReason reason) {
+    if (reason == StopReason::None) return "complete";
+    if (reason == StopReason::TimeLimit) return "stopped by the time limit";
+    if (reason != StopReason::StopFile) return "stopped by " + stop_reason_name(reason);
+    return std::string("stopped by the file ") + stop_name + ", which must be removed to go on";
 }
 
 void catch_stop_signals() {
@@ -68,6 +76,11 @@ StopReason StopMonitor::before_trajectory(double needed) {
     calls_ = 0;
     since_talk_ = {};
     return static_cast<StopReason>(reason);
+}
+
+StopReason StopMonitor::within_measurement(double needed) {
+    stride_ = 1;
+    return within_trajectory(needed);
 }
 
 StopReason StopMonitor::within_trajectory(double needed) {

@@ -2,11 +2,12 @@
 #pragma once
 
 #include <cstdint>
+#include <exception>
 #include <filesystem>
 #include <string>
 
 #include "host/run/time_limit.hpp"
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc {
 
@@ -15,6 +16,15 @@ enum class StopReason { None, TimeLimit, UserSignal, Interrupt, Terminate, StopF
 
 /// "time_limit", "SIGUSR1", "SIGINT", "SIGTERM" or "stop_file"; empty for None.
 std::string stop_reason_name(StopReason reason);
+
+/// "complete", or "stopped by …".
+std::string stop_text(StopReason reason);
+
+/// Thrown through the simulation, on all ranks at once.
+struct Abandoned : std::exception {
+    explicit Abandoned(StopReason why) : reason(why) {}
+    StopReason reason;
+};
 
 /// From now until the process ends, SIGTERM, SIGINT and SIGUSR1 only ask for a stop.
 void catch_stop_signals();
@@ -32,6 +42,10 @@ public:
     /// To be called often; the ranks talk a few times a second. A stop file is in no hurry, so it
     /// lets the trajectory finish.
     StopReason within_trajectory(double needed);
+
+    /// The same, but the ranks talk at every call, since the calls of a measurement are far apart
+    /// and uneven.
+    StopReason within_measurement(double needed);
 
 private:
     StopReason own_reason(double needed) const;

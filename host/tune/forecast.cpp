@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "host/config/limits.hpp"
 #include "host/tune/beats.hpp"
@@ -62,14 +63,18 @@ double sample_variance(const std::vector<double>& values) {
 Survey mean_of(const std::vector<Survey>& surveys) {
     const std::size_t terms = surveys.at(0).terms.size();
     const double weight = 1 / static_cast<double>(surveys.size());
-    Survey mean{std::vector<TermSurvey>(terms), std::vector(terms, std::vector<Brackets>(terms))};
+    Survey mean{std::vector<TermSurvey>(terms), std::vector(terms, std::vector<Brackets>(terms)),
+                surveys.back().around_forces};
     for (const Survey& survey : surveys) {
         for (std::size_t i = 0; i < terms; ++i) {
             const TermSurvey& term = survey.terms[i];
             TermSurvey& sum = mean.terms[i];
-            sum = {sum.force + weight * term.force, sum.overhead + weight * term.overhead,
-                   sum.force_avg + weight * term.force_avg, sum.force_max + weight * term.force_max,
-                   std::max(sum.top_frequency, term.top_frequency)};
+            sum = {sum.force + weight * term.force,
+                   sum.overhead + weight * term.overhead,
+                   sum.force_avg + weight * term.force_avg,
+                   sum.force_max + weight * term.force_max,
+                   std::max(sum.top_frequency, term.top_frequency),
+                   term.displacement_share};
             for (std::size_t j = 0; j < terms; ++j) {
                 mean.brackets[i][j].forces += weight * survey.brackets[i][j].forces;
                 mean.brackets[i][j].rates += weight * survey.brackets[i][j].rates;
@@ -172,7 +177,7 @@ double Forecaster::variance(std::span<const TermIntegration> terms,
     }
     // ΔH is the difference of H̃ − H between two independent ends.
     const double at_one_end = std::max(0.0, shadow) + sample_variance(among_quarks) + fourth_order;
-    return caution_.scale * (2 * at_one_end + resonances);
+    return caution_.scale * (2 * at_one_end + resonances + caution_.noise);
 }
 
 Forecast Forecaster::operator()(std::span<const TermIntegration> terms) const {
@@ -180,9 +185,28 @@ Forecast Forecaster::operator()(std::span<const TermIntegration> terms) const {
     const std::vector<int> evaluations = force_evaluations(schedule);
     Forecast forecast{variance(terms, schedule), {}, static_cast<double>(evaluations[0])};
     forecast.price = drift_price * static_cast<double>(schedule.size()) * mean_.terms[0].force;
+    std::vector<double> forces(evaluations.begin(), evaluations.end());
+    double meetings = 0;
+    for (const Step& step : schedule) {
+        bool kicks_here = false;
+        int displaced_steps = 0;
+        for (const Kick& kick : step.kicks) {
+            if (kick.term == 0) continue;
+            kicks_here |= kick.displacements.empty();
+            if (kick.displacements.empty()) continue;
+            forces[kick.term] -= 1 - mean_.terms[kick.term].displacement_share;
+            // Its own displacing force, and the kick that it shares with terms of equal steps.
+            meetings +=
+                std::exchange(displaced_steps, terms[kick.term].steps) == terms[kick.term].steps
+                    ? 1
+                    : 2;
+        }
+        meetings += kicks_here ? 1 : 0;
+    }
+    forecast.price = forecast.price + meetings * mean_.around_forces;
     for (std::size_t k = 0; k < terms.size(); ++k) {
         const TermSurvey& term = mean_.terms[k];
-        forecast.price = forecast.price + term.overhead + evaluations[k] * term.force;
+        forecast.price = forecast.price + term.overhead + forces[k] * term.force;
     }
     return forecast;
 }

@@ -1,4 +1,4 @@
-// The acceptance and the cost of any schedule, from surveys of its terms. docs/tuning.md has the
+// The acceptance and the cost of any schedule, from surveys of its terms. docs/forecast.md has the
 // derivation.
 #pragma once
 
@@ -28,6 +28,8 @@ struct Caution {
     double scale = 1;
     /// By term: a top frequency to assume, where the surveys found less.
     std::map<std::size_t, double> top_frequencies;
+    /// The variance from loose solves.
+    double noise = 0;
 };
 
 class Forecaster {

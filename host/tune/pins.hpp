@@ -9,7 +9,18 @@
 
 namespace pfhmc {
 
-enum class Setting { Ellipse, Orders, Masses, Scheme, Steps, Method, ForceTolerance };
+enum class Setting {
+    Ellipse,
+    Orders,
+    Masses,
+    Scheme,
+    Steps,
+    Method,
+    ForceTolerance,
+    ActionTolerance,
+    Precision,
+    Kinds
+};
 
 class Pins {
 public:
@@ -22,6 +33,11 @@ public:
     bool holds(Setting setting, std::size_t term) const {
         return holds(setting) || on_terms_.contains({setting, term});
     }
+
+    /// Opens to the tuner what is not pinned. Of a config with hmc.tune that is no more than it has
+    /// open already, and another keeps a precision, a slack or an action tolerance that it sets.
+    Config open_the_rest(Config config) const;
+    OpenSplitting open_splitting() const;
 
 private:
     void add(const std::string& word, const Config& config);

@@ -1,6 +1,12 @@
 #include "host/tune/probe.hpp"
 
+#include <fmt/format.h>
+
 #include <cmath>
+
+#include "host/tune/modes.hpp"
+#include "kernels/layout/traffic.hpp"
+#include "solvers/multigrid.hpp"
 
 namespace pfhmc {
 namespace {
@@ -12,10 +18,84 @@ constexpr double probe_step = 0.03;
 constexpr double mode_step = 0.2;
 constexpr int power_iterations = 3;
 
+/// Set-ups of multigrid that its improvements are worth, in a unit of time.
+constexpr double set_ups_in_unit_time = 1.3;
+
+/// Names the term in a solver's failure.
+template <class Work>
+void blaming(const TermPlan& plan, Dirac& dirac, const Work& work) {
+    try {
+        work();
+    } catch (const SolverFailure& failure) {
+        dirac.check_site_terms();
+        throw NumericalFailure("term " + plan.name + ": " + failure.what() + plan.failure_hint());
+    }
+    dirac.check_site_terms();
+}
+
 }  // namespace
 
+std::string survey_key(const TermPlan& plan) {
+    const Ellipse ellipse = plan.order > 0 ? plan.ellipse : Ellipse{};
+    const SolverSettings solver =
+        plan.kind != TermKind::Gauge ? plan.config.solver : SolverSettings{};
+    return fmt::format(
+        "{} {} {} {} {} {} {} {} {} {} {}", plan.name, plan.formula, ellipse.mu, ellipse.nu,
+        static_cast<int>(solver.method), static_cast<int>(solver.precision), solver.force_tolerance,
+        solver.action_tolerance, solver.second_slack, solver.displacement_slack, solver.guess);
+}
+
 Probe::Probe(Engine& engine, const Config& config)
-    : engine_(engine), beta_(config.gauge.beta), seed_(config.hmc.seed) {}
+    : engine_(engine),
+      gauge_(config.gauge.action()),
+      seed_(config.hmc.seed),
+      length_(config.hmc.length),
+      lightest_(0, config.dirac) {
+    for (const QuarkConfig& quark : config.quarks) {
+        if (quark.kappa > lightest_.kappa) lightest_ = Operator(quark.kappa, config.dirac);
+    }
+}
+
+Probe::Known& Probe::known() {
+    if (between) between();
+    if (known_.stamp != engine_.links.stamp()) known_ = {engine_.links.stamp()};
+    return known_;
+}
+
+const Survey& Probe::survey_alone(const TermPlan& plan) {
+    auto& surveys = known().surveys;
+    const std::string key = survey_key(plan);
+    if (!surveys.contains(key)) surveys.emplace(key, survey({plan}, 0));
+    return surveys.at(key);
+}
+
+double Probe::lowest_mode(const Operator& op, const SolverSettings& solver) {
+    auto& lowest = known().lowest;
+    engine_.dirac.use(engine_.links);
+    if (!lowest.contains(op))
+        lowest.emplace(op, estimate_lowest_mode(engine_.workspace, op, solver));
+    return lowest.at(op);
+}
+
+double Probe::highest_mode(const Operator& op) {
+    auto& highest = known().highest;
+    engine_.dirac.use(engine_.links);
+    if (!highest.contains(op)) highest.emplace(op, estimate_highest_mode(engine_.dirac, op));
+    return highest.at(op);
+}
+
+Price Probe::price_of_vectors(const TermPlan& plan) {
+    const SolverSettings& solver = plan.config.solver;
+    std::optional<Price>& set_up = known().set_up;
+    if (solver.method != SolverMethod::Multigrid || plan.kind == TermKind::Polynomial) return {};
+    if (!set_up) {
+        engine_.dirac.use(engine_.links);
+        engine_.workspace.restart_multigrid({seed_, trajectory_number(0)}, lightest_);
+        set_up =
+            price_of([&] { engine_.workspace.multigrid().prepare(lightest_, solver.precision); });
+    }
+    return plan.kappa == lightest_.kappa ? (1 + set_ups_in_unit_time * length_) * *set_up : Price{};
+}
 
 Price Probe::price_of(const std::function<void()>& work) {
     Lattice& lattice = engine_.lattice;
@@ -24,7 +104,9 @@ Price Probe::price_of(const std::function<void()>& work) {
     time_into(timing, lattice, work);
     auto nanoseconds = static_cast<std::int64_t>(1e9 * timing.seconds);
     lattice.world().max({&nanoseconds, 1});
-    return {1e-9 * static_cast<double>(nanoseconds), (lattice.cost - before).n_mat()};
+    const Cost spent = lattice.cost - before;
+    return {1e-9 * static_cast<double>(nanoseconds), spent.n_mat(),
+            static_cast<double>(spent.bytes)};
 }
 
 GaugeField Probe::links_ahead(int draw) {
@@ -44,26 +126,29 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
     const auto force_at = [&](const GaugeField& links, AlgebraField& force) {
         return price_of([&] { term->kick(links, {force, -1, 0, &statistics}, Accuracy::Force); });
     };
-    try {
+    blaming(plan, engine_.dirac, [&] {
+        const Price vectors = price_of_vectors(plan);
         const Price heat_bath = price_of([&] { term->refresh(engine_.links, noise); });
         const Price first = force_at(engine_.links, result.here);
         // So short a step would flatter a guess.
         if (solver.guess > 0) term->forget();
         const Price later = result.term.force = force_at(ahead, result.ahead);
         const bool solves = plan.kind != TermKind::Gauge && plan.kind != TermKind::Polynomial;
-        const double digits =
-            solves ? std::log(solver.action_tolerance) / std::log(solver.force_tolerance) : 1;
-        result.term.overhead = heat_bath + digits * first + (digits - 2) * later;
+        const auto digits = [&](double tolerance) {
+            return solves ? std::log(tolerance) / std::log(solver.force_tolerance) : 1;
+        };
+        const double tight = digits(solver.action_tolerance);
+        result.term.overhead = vectors + heat_bath + tight * first + (tight - 2) * later;
+        result.term.displacement_share = digits(solver.displacement_tolerance());
         if (finds_top_frequency) result.term.top_frequency = top_frequency(*term, result);
-    } catch (const SolverFailure& failure) {
-        throw RunError("term " + plan.name + ": " + failure.what() + plan.failure_hint());
-    }
+    });
+    if (plan.kind == TermKind::Gauge) result.term.force.bytes = traffic::gauge_force(gauge_.c1);
     const ForceSize size = statistics.take();
     if (!std::isfinite(size.sum)) {
-        throw RunError("term " + plan.name + ": a NaN or an infinity in the force" +
-                       plan.failure_hint());
+        throw NumericalFailure("term " + plan.name + ": a NaN or an infinity in the force" +
+                               plan.failure_hint());
     }
-    result.term.force_avg = size.sum / (2 * 4 * lattice.sites());
+    result.term.force_avg = size.sum / (2 * lattice.links());
     result.term.force_max = size.largest;
     return result;
 }
@@ -90,14 +175,26 @@ AlgebraField Probe::gauge_response(const AlgebraField& direction) {
     GaugeField moved(engine_.lattice);
     drift(moved, engine_.links, direction, {step, 1 / step});
     AlgebraField response(engine_.lattice);
-    gauge_kick({response, -1 / step, 0}, moved, beta_);
-    gauge_kick({response, 1 / step}, engine_.links, beta_);
+    gauge_kick({response, -1 / step, 0}, moved, gauge_);
+    gauge_kick({response, 1 / step}, engine_.links, gauge_);
     return response;
+}
+
+double Probe::gauge_laplacian() {
+    constexpr int draws = 4;
+    double sum = 0;
+    for (int draw = 1; draw <= draws; ++draw) {
+        const AlgebraField p = gaussian_momenta(
+            engine_.lattice, {seed_, trajectory_number(-draw), NoiseStream::momenta});
+        sum += dot(p, gauge_response(p));
+    }
+    return sum / draws;
 }
 
 Survey Probe::survey(const std::vector<TermPlan>& plans, int draw) {
     const GaugeField ahead = links_ahead(draw);
     Survey survey{{}, std::vector(plans.size(), std::vector<Brackets>(plans.size()))};
+    survey.around_forces.bytes = traffic::around_quark_forces(lightest_.action);
     std::vector<AlgebraField> forces;
     std::vector<AlgebraField> rates;
     for (std::uint32_t i = 0; i < plans.size(); ++i) {
@@ -122,10 +219,33 @@ Survey Probe::survey(const std::vector<TermPlan>& plans, int draw) {
     return survey;
 }
 
+Probe::Draw Probe::draw(const TermPlan& plan) {
+    Draw draw{plan, make_term(plan, engine_.workspace)};
+    blaming(plan, engine_.dirac, [&] {
+        price_of_vectors(plan);
+        draw.term->refresh(engine_.links, {seed_, trajectory_number(0), NoiseStream::first_term});
+    });
+    return draw;
+}
+
+Probe::Force Probe::force_with(Draw& draw, const SolverSettings& solver) {
+    draw.plan.config.solver = solver;
+    draw.term->take_solver_of(draw.plan);
+    draw.term->forget();
+    const GaugeField ahead = links_ahead(0);
+    Force force{AlgebraField(engine_.lattice), {}};
+    blaming(draw.plan, engine_.dirac, [&] {
+        price_of_vectors(draw.plan);
+        force.price = price_of([&] {
+            draw.term->kick(ahead, {force.field, -1, 0}, Accuracy::Force);
+        });
+    });
+    return force;
+}
+
 Probe::Force Probe::typical_force(const TermPlan& plan) {
-    Evaluation found = evaluate(plan, links_ahead(0),
-                                {seed_, trajectory_number(0), NoiseStream::first_term}, false);
-    return {std::move(found.ahead), found.term.force};
+    Draw one = draw(plan);
+    return force_with(one, plan.config.solver);
 }
 
 }  // namespace pfhmc

@@ -1,62 +1,98 @@
 #include "host/tune/solver_choice.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <optional>
 
+#include "host/tune/splittings.hpp"
+
 namespace pfhmc {
 namespace {
 
-/// The share of the variance of ΔH that one term's loose solves may add.
-constexpr double tolerable_harm = 0.1;
+/// The share of the variance of ΔH that the loose solves of all terms may add. A decade of the
+/// tolerance saves a fifth of the work, which balances the lost acceptance about here.
+constexpr double tolerable_harm = 0.4;
+/// Where a force depends on the path, its error also breaks detailed balance, and must be
+/// negligible.
+constexpr double irreversible_variance = 1e-6;
 /// Of the force against which the errors are taken.
-constexpr double exact_tolerance = 1e-10;
+constexpr double exact_tolerance = 1e-9;
 
-/// The greatest |δF|². If δF never changed, ΔH would gain a variance of |δF|² τ² at most.
-double tolerable_error(const SolverAllowance& allowance) {
+double tolerable_variance(const SolverAllowance& allowance) {
     // P_acc is about 1 − (variance / 2π)^½.
-    const double variance = 2 * std::numbers::pi * std::pow(1 - allowance.acceptance, 2);
-    return tolerable_harm * variance / std::pow(allowance.length, 2);
+    return tolerable_harm * allowance.share * 2 * std::numbers::pi *
+           std::pow(1 - allowance.acceptance, 2);
+}
+
+/// The errors of successive kicks are all but independent.
+double variance_from_error(const AlgebraField& error, const SolverAllowance& allowance) {
+    return dot(error, error) * std::pow(allowance.length, 2) / allowance.forces;
+}
+
+std::vector<SolverMethod> methods_to_try(const TermPlan& plan, const SolverFreedom& freedom) {
+    const SolverMethod own = plan.config.solver.method;
+    if (!freedom.method || plan.kind == TermKind::Polynomial || own == SolverMethod::Multigrid)
+        return {own};
+    std::vector methods{SolverMethod::Auto, SolverMethod::Cg};
+    if (freedom.multigrid) methods.push_back(SolverMethod::Multigrid);
+    return methods;
 }
 
 }  // namespace
 
-SolverSettings cheapest_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
-                               const SolverAllowance& allowance) {
+SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
+                           const SolverAllowance& allowance) {
     SolverSettings& solver = plan.config.solver;
-    SolverSettings best = solver;
-    std::vector<SolverMethod> methods{solver.method};
-    if (freedom.method && plan.kind != TermKind::Polynomial) {
-        methods = {SolverMethod::Auto, SolverMethod::Cg};
-    }
+    SolverChoice best{solver};
+    const std::vector<SolverMethod> methods = methods_to_try(plan, freedom);
+    if (!freedom.tolerance && methods.size() == 1) return best;
+    Probe::Draw draw = probe.draw(plan);
     std::vector<double> tolerances{solver.force_tolerance};
     std::optional<AlgebraField> exact;
     if (freedom.tolerance) {
-        tolerances = {1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8, 1e-9};
-        best.force_tolerance = solver.force_tolerance = exact_tolerance;
-        exact = probe.typical_force(plan).field;
-    } else if (methods.size() == 1) {
-        return best;
+        tolerances = {1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8};
+        best.solver.force_tolerance = exact_tolerance;
+        exact = probe.force_with(draw, best.solver).field;
     }
 
     double least = HUGE_VAL;
     for (const SolverMethod method : methods) {
+        solver.method = method;
+        const Price vectors = 1 / allowance.forces * probe.price_of_vectors(plan);
         for (const double tolerance : tolerances) {
-            solver.method = method;
             solver.force_tolerance = tolerance;
-            Probe::Force force = probe.typical_force(plan);
-            const double price = force.price.in(allowance.objective);
+            Probe::Force force = probe.force_with(draw, solver);
+            const double price = (force.price + vectors).in(allowance.objective);
             if (price >= least) break;
-            if (exact) {
-                kick({force.field, 1}, *exact);
-                if (dot(force.field, force.field) >= tolerable_error(allowance)) continue;
-            }
+            if (exact) kick({force.field, 1}, *exact);
+            const double variance = exact ? variance_from_error(force.field, allowance) : 0;
+            if (!(variance <= (solver.depends_on_path() ? irreversible_variance
+                                                        : tolerable_variance(allowance))))
+                continue;
             least = price;
-            best = solver;
+            best = {solver, variance};
             break;
         }
     }
     return best;
+}
+
+SolverPrecision cheaper_precision(Probe& probe, const TermPlan& plan, Objective objective) {
+    Probe::Draw draw = probe.draw(plan);
+    const auto price = [&](SolverPrecision precision) {
+        SolverSettings solver = plan.config.solver;
+        solver.precision = precision;
+        return probe.force_with(draw, solver).price.in(objective);
+    };
+    const double in_single = price(SolverPrecision::Mixed);
+    return price(SolverPrecision::Half) < in_single ? SolverPrecision::Half
+                                                    : SolverPrecision::Mixed;
+}
+
+double action_tolerance_for(const Extents& lattice) {
+    return rounded_roughly(
+        std::clamp(1e-3 / (6 * static_cast<double>(volume(lattice))), 1e-12, 1e-8));
 }
 
 }  // namespace pfhmc

@@ -9,6 +9,7 @@ namespace pfhmc {
 struct SolverFreedom {
     bool method = true;
     bool tolerance = true;
+    bool multigrid = false;
 };
 
 /// The trajectories that the solver is for. They decide how wrong a force may be.
@@ -16,10 +17,29 @@ struct SolverAllowance {
     Objective objective;
     double acceptance;
     double length;
+    double forces = 1;    ///< of the term
+    double share = 0.25;  ///< of the term in the cost
 };
 
-/// The cheaper method, at the loosest tolerance whose error adds next to nothing to ΔH. Collective.
-SolverSettings cheapest_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
-                               const SolverAllowance& allowance);
+struct SolverChoice {
+    SolverSettings solver;
+    double variance = 0;  ///< that the errors of its forces add to ΔH
+};
+
+/// The cheapest method, at the loosest tolerance whose error costs less acceptance than it saves
+/// work. Collective.
+SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
+                           const SolverAllowance& allowance);
+
+inline SolverSettings cheapest_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
+                                      const SolverAllowance& allowance) {
+    return choose_solver(probe, std::move(plan), freedom, allowance).solver;
+}
+
+/// Of `mixed` and `half`, for this term.
+SolverPrecision cheaper_precision(Probe& probe, const TermPlan& plan, Objective objective);
+
+/// The action has 6V terms of about 1, so a residual of this size moves ΔH by less than 10⁻³.
+double action_tolerance_for(const Extents& lattice);
 
 }  // namespace pfhmc

@@ -3,50 +3,71 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/config/limits.hpp"
+
 namespace pfhmc {
 namespace {
 
 /// Of rung 0, over the quark's bare mass 1/2κ.
 constexpr double heaviest_mass = 3.2;
 constexpr int most_rungs = 12;
-/// 2μ over the greatest eigenvalue, which varies a little from field to field.
+/// 2μ over the greatest eigenvalue, which varies a little from field to field. An ellipse stays as
+/// it is while it is within the other two.
 constexpr double ellipse_margin = 1.1;
+constexpr double least_margin = 1.05;
+constexpr double most_margin = 1.17;
 
-const std::vector<double> focuses{0.6, 0.75, 0.87, 0.95, 0.99};
+/// At 1 the roots would be real, and lie on the spectrum.
+const std::vector<double> focuses{0.6, 0.75, 0.87, 0.95, 0.99, 0.998};
 /// From cheap to dear.
-const std::vector<std::vector<int>> order_lists{{},   {2},     {4},     {6},     {10},
-                                                {16}, {4, 24}, {6, 34}, {10, 54}};
+const std::vector<std::vector<int>> single_orders{{2}, {4}, {6}, {10}, {16}, {24}};
+const std::vector<std::vector<int>> double_orders{{2, 8},  {2, 14}, {4, 14},
+                                                  {4, 24}, {6, 34}, {10, 54}};
 
 double rounded(double value, int decimals) {
     const double unit = std::pow(10.0, decimals);
     return std::round(value * unit) / unit;
 }
 
-/// The entries on either side of `value` in the list.
+/// The entries on either side of `value` in a sorted list.
 template <class T>
 std::vector<T> beside(const std::vector<T>& list, const T& value) {
-    const auto at = std::ranges::find(list, value);
+    const auto [below, above] = std::equal_range(list.begin(), list.end(), value);
     std::vector<T> found;
-    if (at != list.begin()) found.push_back(*(at - 1));
-    if (list.end() - at > 1) found.push_back(*(at + 1));
+    if (above != list.end()) found.push_back(*above);
+    if (below != list.begin()) found.push_back(*(below - 1));
     return found;
+}
+
+QuarkConfig opened(QuarkConfig quark, const Pins& pins) {
+    quark.open = pins.open_splitting();
+    return quark;
 }
 
 }  // namespace
 
-Splittings::Splittings(QuarkConfig given, const TermConfig& fresh, const Pins& pins, double lowest,
+double rounded_roughly(double value) {
+    const int decimals = 1 - static_cast<int>(std::floor(std::log10(value)));
+    return rounded(value, std::max(decimals, 0));
+}
+
+Splittings::Splittings(QuarkConfig given, const TermConfig& fresh, double lowest,
                        std::function<double(double)> highest)
-    : given_(std::move(given)), fresh_(fresh), pins_(pins), highest_(std::move(highest)) {
+    : given_(std::move(given)), fresh_(fresh), highest_(std::move(highest)) {
     // M is about 4κ (m + iγp), and a filter lighter than the lowest mode would separate nothing.
     const double lightest = std::sqrt(lowest) / (4 * given_.kappa);
     const double rungs = std::floor(std::log2(heaviest_mass / lightest));
     last_rung_ = static_cast<int>(std::clamp<double>(rungs, 1, most_rungs));
 }
 
+Splittings::Splittings(QuarkConfig given, const TermConfig& fresh, const Pins& pins, double lowest,
+                       std::function<double(double)> highest)
+    : Splittings(opened(std::move(given), pins), fresh, lowest, std::move(highest)) {}
+
 double Splittings::kappa_at(int rung) const {
     const double kappa = 1 / (1 / given_.kappa + 2 * std::ldexp(heaviest_mass, -rung));
     // Enough digits to tell it from the quark's, and no more.
-    return rounded(kappa, 2 - static_cast<int>(std::log10(given_.kappa - kappa)));
+    return rounded(kappa, 3 - static_cast<int>(std::log10(given_.kappa - kappa)));
 }
 
 int Splittings::rung_of(double kappa) const {
@@ -54,26 +75,43 @@ int Splittings::rung_of(double kappa) const {
     return static_cast<int>(std::lround(std::log2(heaviest_mass / mass)));
 }
 
-Splitting Splittings::first() const {
-    Splitting own{{}, {}, 0.75};
+Splitting Splittings::own() const {
+    const double focus = given_.ellipse.nu / given_.ellipse.mu;
+    const auto distance = [&](double other) { return std::abs(other - focus); };
+    Splitting own{{}, {}, *std::ranges::min_element(focuses, {}, distance)};
     for (const FilterConfig& filter : given_.filters) {
         if (filter.order > 0) {
             own.orders.push_back(filter.order);
+        } else if (filter.cut > 0) {
+            own.kappas.push_back(given_.kappa / (1 + std::sqrt(filter.cut) / 2));
         } else {
             own.kappas.push_back(filter.kappa);
         }
     }
-    if (!pins_.holds(Setting::Orders)) own.orders = {4};
-    if (!pins_.holds(Setting::Masses)) own.kappas = {kappa_at((last_rung_ + 2) / 2)};
     return own;
+}
+
+Splitting Splittings::first() const {
+    Splitting guess = own();
+    const OpenSplitting& open = given_.open;
+    if (open.orders && open.kinds) guess.orders.clear();
+    if (!open.masses) return guess;
+    const int count = open.kinds ? (last_rung_ - 2) / 2 : static_cast<int>(guess.kappas.size());
+    guess.kappas.clear();
+    for (int k = 0; k < count; ++k) {
+        guess.kappas.push_back(kappa_at(std::max(k, last_rung_ + 1 - 2 * (count - k))));
+    }
+    return guess;
 }
 
 void Splittings::vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const {
     std::set<int> rungs;
     for (const double kappa : splitting.kappas) rungs.insert(rung_of(kappa));
     const auto change = [&](std::optional<int> removed, std::optional<int> added) {
+        if (!given_.open.kinds && !(removed && added)) return;
         std::set<int> changed = rungs;
-        if (added && (*added < 0 || *added > last_rung_ || !changed.insert(*added).second)) return;
+        if (added && (*added < 0 || !changed.insert(*added).second)) return;
+        if (added && *added > last_rung_ && added > removed) return;
         if (removed) changed.erase(*removed);
         Splitting& next = found.emplace_back(splitting);
         next.kappas.clear();
@@ -89,16 +127,24 @@ void Splittings::vary_masses(const Splitting& splitting, std::vector<Splitting>&
     }
 }
 
+void Splittings::vary_orders(const Splitting& splitting, std::vector<Splitting>& found) const {
+    const std::vector<int>& own = splitting.orders;
+    std::vector<std::vector<int>> lists;
+    if (!own.empty()) lists = beside(own.size() == 1 ? single_orders : double_orders, own);
+    if (given_.open.kinds) {
+        if (own.empty()) lists = {{2}, {4}};
+        if (own.size() == 1) lists.emplace_back();
+        if (own.size() == 1 && own[0] >= 10 && given_.flavours == 2) lists.push_back({4, 24});
+        if (own.size() > 1) lists.push_back({10});
+    }
+    for (const std::vector<int>& orders : lists) found.emplace_back(splitting).orders = orders;
+}
+
 std::vector<Splitting> Splittings::around(const Splitting& splitting) const {
     std::vector<Splitting> found;
-    if (!pins_.holds(Setting::Masses)) vary_masses(splitting, found);
-    if (!pins_.holds(Setting::Orders)) {
-        for (const std::vector<int>& orders : beside(order_lists, splitting.orders)) {
-            found.emplace_back(splitting).orders = orders;
-        }
-        if (splitting.orders > order_lists[1]) found.emplace_back(splitting).orders.clear();
-    }
-    if (!pins_.holds(Setting::Ellipse) && !splitting.orders.empty()) {
+    if (given_.open.orders) vary_orders(splitting, found);
+    if (given_.open.masses) vary_masses(splitting, found);
+    if (given_.open.ellipse && !splitting.orders.empty()) {
         for (const double focus : beside(focuses, splitting.focus)) {
             found.emplace_back(splitting).focus = focus;
         }
@@ -108,16 +154,31 @@ std::vector<Splitting> Splittings::around(const Splitting& splitting) const {
 
 QuarkConfig Splittings::quark(const Splitting& splitting) const {
     QuarkConfig quark = given_;
-    if (!pins_.holds(Setting::Orders) || !pins_.holds(Setting::Masses)) {
-        quark.filters.clear();
-        for (const int order : splitting.orders) quark.filters.push_back({order, 0, fresh_});
-        for (const double kappa : splitting.kappas) quark.filters.push_back({0, kappa, fresh_});
+    const Splitting before = own();
+    const bool has_new_masses = splitting.kappas != before.kappas;
+    if (has_new_masses || splitting.orders != before.orders) {
+        std::erase_if(quark.filters,
+                      [&](const FilterConfig& f) { return has_new_masses || f.order > 0; });
+        auto place = quark.filters.begin();
+        for (const int order : splitting.orders)
+            place = quark.filters.insert(place, {order, 0, fresh_}) + 1;
+        for (std::size_t k = 0; has_new_masses && k < splitting.kappas.size(); ++k) {
+            const double kappa = splitting.kappas[k];
+            const double cut = rounded_roughly(std::pow(2 * (quark.kappa / kappa - 1), 2));
+            quark.filters.push_back(quark.flavours == 2 ? FilterConfig{0, kappa, fresh_}
+                                                        : FilterConfig{0, 0, fresh_, cut});
+        }
     }
-    if (!pins_.holds(Setting::Ellipse) && !splitting.orders.empty()) {
-        const double kappa = splitting.kappas.empty() ? quark.kappa : splitting.kappas.front();
-        const double mu = rounded(ellipse_margin * highest_(kappa) / 2, 2);
-        quark.ellipse = {mu, rounded(splitting.focus * mu, 3)};
+    if (!quark.open.ellipse || splitting.orders.empty()) return quark;
+    const bool filters_itself = quark.flavours == 1 || splitting.kappas.empty();
+    const double half_top = highest_(filters_itself ? quark.kappa : splitting.kappas.front()) / 2;
+    double mu = quark.ellipse.mu;
+    if (has_new_masses || before.orders.empty() || mu < least_margin * half_top ||
+        mu > most_margin * half_top) {
+        mu = std::clamp(rounded(ellipse_margin * half_top, 2), config_limits::mu.least,
+                        config_limits::mu.most);
     }
+    quark.ellipse = {mu, rounded(splitting.focus * mu, 4)};
     return quark;
 }
 

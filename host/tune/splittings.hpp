@@ -1,4 +1,4 @@
-// The ways to split one doublet's determinant among which the tuner searches.
+// The ways to split one quark's determinant among which the tuner searches.
 #pragma once
 
 #include <functional>
@@ -9,18 +9,24 @@ namespace pfhmc {
 
 struct Splitting {
     std::vector<int> orders;
+    /// A single flavour has, for each, a cut at about the lowest eigenvalue that K has there.
     std::vector<double> kappas;
     double focus;  ///< ν/μ of the ellipse
 };
 
 class Splittings {
 public:
-    /// `lowest` is the least eigenvalue of the quark's K, and `highest` gives the greatest at any
-    /// κ. New terms take the settings of `fresh`.
+    /// Varies what the quark has open. `lowest` is the least eigenvalue of its K, and `highest`
+    /// gives the greatest at any κ. New terms take the settings of `fresh`.
+    Splittings(QuarkConfig given, const TermConfig& fresh, double lowest,
+               std::function<double(double)> highest);
+    /// Varies what is not pinned.
     Splittings(QuarkConfig given, const TermConfig& fresh, const Pins& pins, double lowest,
                std::function<double(double)> highest);
 
-    /// PF-MP, as far as the pins allow.
+    /// That of the given quark.
+    Splitting own() const;
+    /// A guess from the spectrum alone: masses a factor of four apart, and no polynomial.
     Splitting first() const;
     /// Those that differ from it in one thing.
     std::vector<Splitting> around(const Splitting& splitting) const;
@@ -31,12 +37,15 @@ private:
     double kappa_at(int rung) const;
     int rung_of(double kappa) const;
     void vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const;
+    void vary_orders(const Splitting& splitting, std::vector<Splitting>& found) const;
 
     QuarkConfig given_;
     TermConfig fresh_;
-    const Pins& pins_;
     int last_rung_;
     std::function<double(double)> highest_;
 };
+
+/// To two significant digits.
+double rounded_roughly(double value);
 
 }  // namespace pfhmc

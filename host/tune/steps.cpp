@@ -34,6 +34,7 @@ public:
                 attempt(all);
             }
             for (std::size_t k = 0; k < best_.size(); ++k) vary(k);
+            for (std::size_t k = 1; k < best_.size(); ++k) gather_at(k);
         }
         return best_;
     }
@@ -56,6 +57,22 @@ private:
                 if (k > 0 && freedom_[0].steps) attempt_in_time(terms, k);
             }
         }
+    }
+
+    /// Quark terms that kick together share work, and do not beat. So each other one, and then all
+    /// of them, try the schedule of term k.
+    void gather_at(std::size_t k) {
+        Integrations all = best_;
+        for (std::size_t other = 1; other < all.size(); ++other) {
+            if (other == k || !freedom_[other].steps) continue;
+            all[other].steps = all[k].steps;
+            if (freedom_[other].scheme) all[other].scheme = all[k].scheme;
+            Integrations one = best_;
+            one[other] = all[other];
+            attempt(one);
+        }
+        attempt(all);
+        if (freedom_[0].steps) attempt_in_time(all, k);
     }
 
     /// With gauge steps that term k's divide, so that the two do not beat.

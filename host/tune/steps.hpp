@@ -7,12 +7,6 @@
 
 namespace pfhmc {
 
-struct Goal {
-    Objective objective = Objective::Seconds;
-    /// Without one, the acceptance is whatever costs least.
-    std::optional<double> acceptance;
-};
-
 /// What may change of a term's integration.
 struct Freedom {
     bool scheme = true;

@@ -3,23 +3,25 @@
 
 #include <vector>
 
-namespace pfhmc {
+#include "host/config/config.hpp"
 
-/// What the tuner minimises, for each accepted trajectory.
-enum class Objective { Seconds, NMat };
+namespace pfhmc {
 
 struct Price {
     double seconds = 0;
     double n_mat = 0;
+    double bytes = 0;
 
     Price operator+(const Price& other) const {
-        return {seconds + other.seconds, n_mat + other.n_mat};
+        return {seconds + other.seconds, n_mat + other.n_mat, bytes + other.bytes};
     }
     friend Price operator*(double factor, const Price& price) {
-        return {factor * price.seconds, factor * price.n_mat};
+        return {factor * price.seconds, factor * price.n_mat, factor * price.bytes};
     }
     double in(Objective objective) const {
-        return objective == Objective::Seconds ? seconds : n_mat;
+        return objective == Objective::Seconds ? seconds
+               : objective == Objective::NMat  ? n_mat
+                                               : bytes;
     }
 };
 
@@ -31,6 +33,8 @@ struct TermSurvey {
     double force_max = 0;
     /// The root of the greatest eigenvalue of S″, estimated from below.
     double top_frequency = 0;
+    /// The price of a force that only displaces the links, over that of another.
+    double displacement_share = 1;
 };
 
 /// Sums over all links for two terms i and j. Ḟ is the derivative of F along a drift by p.
@@ -43,6 +47,8 @@ struct Brackets {
 struct Survey {
     std::vector<TermSurvey> terms;
     std::vector<std::vector<Brackets>> brackets;
+    /// Beside their own prices, once for all quark terms that kick together.
+    Price around_forces{};
 };
 
 /// Of surveys of one term each, with nothing between different terms.

@@ -6,9 +6,10 @@
 
 #include "host/records.hpp"
 #include "host/run/time_limit.hpp"
+#include "host/tune/experience.hpp"
 #include "host/tune/pins.hpp"
 #include "host/tune/steps.hpp"
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc {
 
@@ -18,11 +19,6 @@ struct TuneRequest {
     /// The paper's recipe: only the steps change.
     bool quick = false;
     double time_limit = no_time_limit;
-};
-
-struct Uncertain {
-    double value = 0;
-    double error = 0;
 };
 
 struct Tuning {
@@ -48,5 +44,17 @@ struct Tuning {
 /// Throws InputError if the field is plainly not thermalized.
 Tuning tune(const Config& config, const TuneRequest& request, Communicator& world,
             const std::function<void(const std::string&)>& note);
+
+/// What surveys alone, on one field, say of a config whose open settings they have chosen.
+struct Outlook {
+    Config config;
+    Forecast forecast;
+};
+
+/// Collective. For configs of one action, which share the surveys of the terms that they have in
+/// common, on the first one's start file.
+std::vector<Outlook> compare_configs(const std::vector<Config>& configs, const TuneRequest& request,
+                                     Communicator& world,
+                                     const std::function<void(const std::string&)>& note);
 
 }  // namespace pfhmc

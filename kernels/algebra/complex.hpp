@@ -22,8 +22,23 @@ PFHMC_HD float multiply_subtract(float a, float b, float c) {
 PFHMC_HD double multiply_subtract(double a, double b, double c) {
     return ::fma(-a, b, c);
 }
+PFHMC_HD float square_root(float a) {
+    return ::sqrtf(a);
+}
 PFHMC_HD double square_root(double a) {
     return ::sqrt(a);
+}
+PFHMC_HD double logarithm(double a) {
+    return ::log(a);
+}
+PFHMC_HD float reciprocal(float a) {
+    return 1 / a;
+}
+PFHMC_HD float larger(float a, float b) {
+    return a > b ? a : b;
+}
+PFHMC_HD float magnitude(float a) {
+    return ::fabsf(a);
 }
 PFHMC_HD double larger(double a, double b) {
     return a > b ? a : b;
@@ -159,6 +174,19 @@ PFHMC_HD V real_dot(const Vector<V, N>& x, const Vector<V, N>& y) {
 template <class V, int N>
 PFHMC_HD V norm2(const Vector<V, N>& x) {
     return real_dot(x, x);
+}
+
+/// Of all real and imaginary parts, and never so small that a scale from it would underflow.
+template <class V, int N>
+PFHMC_HD V largest_part(const Vector<V, N>& x) {
+    V of_re(1e-19);
+    V of_im(1e-19);
+    PFHMC_UNROLL
+    for (int k = 0; k < N; ++k) {
+        of_re = larger(of_re, magnitude(x[k].re));
+        of_im = larger(of_im, magnitude(x[k].im));
+    }
+    return larger(of_re, of_im);
 }
 
 /// Adds x†y to sum[0] + i sum[1].

@@ -2,10 +2,14 @@
 // site.
 #pragma once
 
+// Philox needs no x86 intrinsics, and nvcc 12 cannot parse those of newer host compilers.
+#ifndef R123_USE_SSE
+#define R123_USE_SSE 0
+#endif
 #include <Random123/philox.h>
 
 #include "kernels/algebra/complex.hpp"
-#include "kernels/noise_stream.hpp"
+#include "kernels/fields/noise_stream.hpp"
 
 namespace pfhmc {
 

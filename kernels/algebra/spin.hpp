@@ -42,8 +42,8 @@ PFHMC_HD void add_reconstructed(FullSpinor<V>& psi, const HalfSpinor<V>& h) {
 }
 
 /// U h, calling between(k) before each of the six components.
-template <class V, class Between>
-PFHMC_HD HalfSpinor<V> transport(const TwoRows<V>& rows, const HalfSpinor<V>& h,
+template <class V, int N, class Between>
+PFHMC_HD HalfSpinor<V> transport(const Vector<V, N>& rows, const HalfSpinor<V>& h,
                                  const Between& between) {
     const Matrix<V> u = complete(rows);
     HalfSpinor<V> result;
@@ -59,8 +59,8 @@ PFHMC_HD HalfSpinor<V> transport(const TwoRows<V>& rows, const HalfSpinor<V>& h,
 }
 
 /// U† h
-template <class V, class Between>
-PFHMC_HD HalfSpinor<V> transport_back(const TwoRows<V>& rows, const HalfSpinor<V>& h,
+template <class V, int N, class Between>
+PFHMC_HD HalfSpinor<V> transport_back(const Vector<V, N>& rows, const HalfSpinor<V>& h,
                                       const Between& between) {
     const Matrix<V> u = complete(rows);
     HalfSpinor<V> result;

@@ -35,6 +35,11 @@ PFHMC_HD Matrix<V> complete(const TwoRows<V>& u) {
     return m;
 }
 
+template <class V>
+PFHMC_HD Matrix<V> complete(const Matrix<V>& u) {
+    return u;
+}
+
 /// Products call between(k) before entry k of their result, which spreads prefetches over them.
 struct NothingBetween {
     PFHMC_HD void operator()(int) const {}
@@ -99,16 +104,16 @@ PFHMC_HD Algebra<V> project_algebra(const Matrix<V>& m) {
          {half * (m[0].im - m[4].im), V(inverse_root3) * (half * (m[0].im + m[4].im) - m[8].im)}}};
 }
 
-/// Gram-Schmidt on the two rows.
+/// Gram-Schmidt on the two rows. The missing links of an open boundary stay zero.
 template <class V>
 PFHMC_HD TwoRows<V> orthonormalize(const TwoRows<V>& u) {
     Vector<V, 3> a{{u[0], u[1], u[2]}};
     Vector<V, 3> b{{u[3], u[4], u[5]}};
-    a = (V(1.0) / square_root(norm2(a))) * a;
+    a = (V(1.0) / square_root(larger(V(1e-300), norm2(a)))) * a;
     V overlap[2] = {V(0.0), V(0.0)};
     add_dot(overlap, a, b);
     b = multiply_add(Complex<V>{-overlap[0], -overlap[1]}, a, b);
-    b = (V(1.0) / square_root(norm2(b))) * b;
+    b = (V(1.0) / square_root(larger(V(1e-300), norm2(b)))) * b;
     return {{a[0], a[1], a[2], b[0], b[1], b[2]}};
 }
 

@@ -34,6 +34,7 @@ int source_lane(const Extents& lanes, Extents x, int rotation) {
 }  // namespace
 
 const int compiled_lanes = lanes;
+const int compiled_link_bytes = 4 * link_words;
 
 std::unique_ptr<Device> make_device(const Decomposition& decomposition, Communicator& world) {
     return std::make_unique<CpuDevice>(decomposition, world);
@@ -60,11 +61,12 @@ LaneTables::LaneTables(const Decomposition& decomposition)
 }
 
 CpuDevice::CpuDevice(const Decomposition& decomposition, Communicator& world)
-    : team_{LaneTables(decomposition), choose_threads(world)}, world_(world) {}
+    : team_{LaneTables(decomposition), ThreadBudget(choose_threads(world))}, world_(world) {}
 
 std::string CpuDevice::description() const {
-    return processor_model() + ", " + std::to_string(team_.threads) +
-           (team_.threads == 1 ? " thread, " : " threads, ") + instruction_set;
+    const int threads = team_.budget.most();
+    return processor_model() + ", " + std::to_string(threads) +
+           (threads == 1 ? " thread, " : " threads, ") + instruction_set;
 }
 
 std::size_t CpuDevice::available_bytes() const {
@@ -83,9 +85,11 @@ template <class Piece>
 void CpuDevice::in_pieces(std::size_t bytes, const Piece& piece) const {
     constexpr std::size_t size = 1 << 16;
     if (bytes <= 2 * size) return piece(0, bytes);
-#pragma omp parallel for schedule(static) num_threads(team_.threads)
-    for (std::size_t start = 0; start < bytes; start += size)
-        piece(start, std::min(size, bytes - start));
+    team_.in_parallel(team_.budget.threads(), [&](Member&) {
+#pragma omp for schedule(static) nowait
+        for (std::size_t start = 0; start < bytes; start += size)
+            piece(start, std::min(size, bytes - start));
+    });
 }
 
 void CpuDevice::zero(void* memory, std::size_t bytes) {

@@ -26,7 +26,14 @@ public:
     void launch(const DiracKernel<double>& kernel, const Launch& launch) override {
         double_.launch(kernel, launch);
     }
+    void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) override {
+        half_.launch(kernel, launch);
+    }
+    void launch(const HalfVectorKernel& kernel, const Launch& launch) override;
     void launch(const GaugeKernel& kernel, const Launch& launch) override;
+    void launch(const LoopKernel& kernel, const Launch& launch) override;
+    void launch(const CloverKernel& kernel, const Launch& launch) override;
+    void launch(const MultigridKernel& kernel, const Launch& launch) override;
     void launch(const ObservableKernel& kernel, const Launch& launch) override;
     void launch(const VectorKernel& kernel, const Launch& launch) override;
     void launch(const SourceKernel& kernel, const Launch& launch) override;
@@ -52,6 +59,10 @@ private:
                      const DiracKernel<double>& second, const Launch& second_launch) override {
         double_.launch_pair(first, first_sites, second, second_launch);
     }
+    void launch_pair(const DiracKernel<Fixed>& first, const Sites& first_sites,
+                     const DiracKernel<Fixed>& second, const Launch& second_launch) override {
+        half_.launch_pair(first, first_sites, second, second_launch);
+    }
     template <class Piece>
     void in_pieces(std::size_t bytes, const Piece& piece) const;
 
@@ -59,6 +70,7 @@ private:
     Communicator& world_;
     HopRunner<float> single_{team_};
     HopRunner<double> double_{team_};
+    HopRunner<Fixed> half_{team_};
     PageAllocator allocator_;
 };
 

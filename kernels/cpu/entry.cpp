@@ -5,7 +5,7 @@
 namespace pfhmc {
 
 MemoryLayout cpu_layout() {
-    return {cpu::compiled_lanes, 1};
+    return {cpu::compiled_lanes, 1, cpu::compiled_link_bytes};
 }
 
 std::unique_ptr<Device> make_cpu_device(const Decomposition& decomposition, Communicator& world) {

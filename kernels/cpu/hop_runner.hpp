@@ -35,10 +35,11 @@ private:
                          const Sites& second);
 
     const Team& team_;
-    std::map<std::tuple<int, const int*, int, int>, Choices> choices_;
+    std::map<std::tuple<int, int, const int*, int, int>, Choices> choices_;
 };
 
 extern template class HopRunner<float>;
 extern template class HopRunner<double>;
+extern template class HopRunner<Fixed>;
 
 }  // namespace pfhmc::cpu

@@ -1,8 +1,6 @@
 // The members of HopRunner, compiled once for each precision.
 #pragma once
 
-#include <chrono>
-
 #include "kernels/cpu/hop_runner.hpp"
 
 namespace pfhmc::cpu {
@@ -32,12 +30,12 @@ void HopRunner<T>::launch_pair(const DiracKernel<T>& first, const Sites& first_s
 template <class T>
 auto HopRunner<T>::choices_for(const Geometry& geometry, int parity, const Sites& first,
                                const Sites& second) -> Choices& {
-    const std::tuple key(parity, first.list, first.count, second.count);
+    const int threads = team_.threads_for(first.count);
+    const std::tuple key(threads, parity, first.list, first.count, second.count);
     if (const auto known = choices_.find(key); known != choices_.end()) return known->second;
     std::vector<Sweep> sweeps;
     for (const Tile& tile : candidate_tiles(geometry, first.count)) {
-        sweeps.push_back(
-            plan_sweep(geometry, parity, first, second, team_.threads_for(first.count), tile));
+        sweeps.push_back(plan_sweep(geometry, parity, first, second, threads, tile));
     }
     // A block that has no choice of tiles lies in the cache.
     const Trials trials(sweeps.size() > 1 ? static_cast<int>(sweeps.size() * lookaheads.size()) : 1,
@@ -59,23 +57,21 @@ void HopRunner<T>::run(const Hop<T, Dagger, false>& first, const Sites& first_si
     const int shares = static_cast<int>(sweep.shares.size());
     const int seams = static_cast<int>(sweep.seams.size());
 
-    const auto start = std::chrono::steady_clock::now();
-#pragma omp parallel num_threads(shares)
-    {
+    const double seconds = team_.in_parallel(shares, [&](Member& member) {
         Runner first_runner(first, {}, team_.tables, lookahead);
         Runner second_runner(second, second_launch, team_.tables, lookahead);
-#pragma omp for schedule(static)
+#pragma omp for schedule(static) nowait
         for (int share = 0; share < shares; ++share) {
             for (const Visit visit : sweep.shares[share]) {
                 visit.second ? second_runner.visit(visit.index) : first_runner.visit(visit.index);
             }
         }
+        member.wait_for_all();
 #pragma omp for schedule(static) nowait
         for (int n = 0; n < seams; ++n) second_runner.visit(sweep.seams[n]);
         second_runner.finish();
-    }
-    const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-    if (timed) choices.trials.report(choice, seconds.count());
+    });
+    if (timed) choices.trials.report(choice, seconds);
 }
 
 }  // namespace pfhmc::cpu

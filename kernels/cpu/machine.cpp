@@ -1,6 +1,6 @@
 #include "kernels/cpu/machine.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <omp.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -13,7 +13,7 @@
 #include <limits>
 
 #include "kernels/errors.hpp"
-#include "kernels/lattice.hpp"
+#include "kernels/layout/lattice.hpp"
 
 namespace pfhmc::cpu {
 namespace {

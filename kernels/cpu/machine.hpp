@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc::cpu {
 

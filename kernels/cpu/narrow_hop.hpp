@@ -3,7 +3,7 @@
 // is used. Every number is rounded as it is there.
 #pragma once
 
-#include "kernels/cpu/site.hpp"
+#include "kernels/cpu/narrow_neighbour.hpp"
 #include "kernels/site/dirac.hpp"
 
 namespace pfhmc::cpu {
@@ -29,15 +29,7 @@ public:
 
 private:
     using Colours = Vector<V, 3>;
-
-    /// The spinor and the link of one direction, which lie in their fields or in the copies.
-    struct Neighbour {
-        const FullSpinor<V>* spinor;
-        const TwoRows<V>* rows;
-        Colours third_row;
-        FullSpinor<V> spinor_copy;
-        TwoRows<V> rows_copy;
-    };
+    using Neighbour = NarrowNeighbour<T>;
 
     struct Link {
         const TwoRows<V>& rows;
@@ -58,34 +50,6 @@ private:
         }
     };
 
-    /// A spinor whose projection is the ghost. One from behind has had its link already.
-    __attribute__((noinline)) static void copy_ghost(const HalfSpinor<V>& ghost, bool backward,
-                                                     Neighbour& to) {
-        for (int k = 0; k < 6; ++k) {
-            to.spinor_copy[k] = ghost[k];
-            to.spinor_copy[6 + k] = {V(0.0), V(0.0)};
-            if (backward) to.rows_copy[k] = {V(k % 4 == 0 ? 1.0 : 0.0), V(0.0)};
-        }
-    }
-
-    /// Around the block, where the lanes rotate and the sign may change.
-    __attribute__((noinline)) static void copy_wrapped(const Arguments& hop,
-                                                       const LaneTables* tables, int part,
-                                                       int direction, int index, int link,
-                                                       Neighbour& to) {
-        Site site;
-        site.tables = tables;
-        site.part = part;
-        site.rotated(hop.geometry.rotation[direction], [&](const auto& source) {
-            source.copy(hop.in.field, index, to.spinor_copy);
-            if (direction % 2 != 0) source.copy(hop.links, link, to.rows_copy);
-        });
-        if (direction / 2 != 3 || !hop.geometry.antiperiodic) return;
-        for (Complex<V>& component : to.spinor_copy.c) {
-            component = site.time_sign(direction) * component;
-        }
-    }
-
     PFHMC_HD int neighbour_index(int direction) const {
         return (p_.position + hop_.geometry.move(p_, direction).offset) >> 1;
     }
@@ -99,29 +63,16 @@ private:
         const int index = neighbour_index(Direction);
         const int link = backward ? g.link_index(1 - p_.parity, mu, index)
                                   : g.link_index(p_.parity, mu, site_.index);
-        to.spinor = site_.in_place(hop_.in.field, index);
-        to.rows = site_.in_place(hop_.links, link);
-        const bool remote = g.is_remote(p_, Direction);
         const bool at_edge = (p_.edges >> Direction & 1) != 0;
-        if (remote || (at_edge && (mu == 3 || g.rotation[Direction] != 0))) {
-            if (remote) {
-                copy_ghost(*site_.in_place(hop_.in.ghosts, g.ghost_index(p_, Direction)), backward,
-                           to);
-            } else {
-                copy_wrapped(hop_, site_.tables, site_.part, Direction, index, link, to);
-            }
-            to.spinor = &to.spinor_copy;
-            if (backward) to.rows = &to.rows_copy;
+        to.point_at(site_, hop_.in.field, index, hop_.links, link);
+        if (g.is_remote(p_, Direction)) {
+            to.take_ghost(*site_.in_place(hop_.in.ghosts, g.ghost_index(p_, Direction)), backward);
+        } else if (at_edge && (mu == 3 || g.rotation[Direction] != 0)) {
+            to.take_wrapped(g, site_.tables, site_.part, Direction, hop_.in.field, index,
+                            hop_.links, link);
         }
-        const Matrix<V> u = complete(*afresh(to.rows));
-        *afresh(&to.third_row) = {{u[6], u[7], u[8]}};
+        to.complete_link();
         return site_.lookahead(hop_.links, link);
-    }
-
-    template <int Mu, int Sign>
-    PFHMC_HD static Colours project(const Neighbour& from, int spin) {
-        const HalfSpinor<V> h = project_spin<Mu, Sign>(*afresh(from.spinor));
-        return {{h[3 * spin], h[3 * spin + 1], h[3 * spin + 2]}};
     }
 
     /// A request(piece) for both neighbours along the axis.
@@ -148,7 +99,7 @@ private:
         const auto next_x = site_.lookahead(hop_.fusion.x, site_.index);
         PFHMC_UNROLL
         for (int spin = 0; spin < 2; ++spin) {
-            Colours h = project<Mu, sign>(ahead, spin);
+            Colours h = ahead.template project<Mu, sign>(spin);
             const Link forward(ahead);
             Colours from_ahead;
             PFHMC_UNROLL
@@ -157,7 +108,7 @@ private:
                 request_in_t(6 * Mu + 3 * spin + c);
                 from_ahead[c] = forward.times(h, c);
             }
-            h = project<Mu, -sign>(behind, spin);
+            h = behind.template project<Mu, -sign>(spin);
             const Link backward(behind);
             FullSpinor<V>& to = *afresh(&sum);
             PFHMC_UNROLL

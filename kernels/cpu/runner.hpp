@@ -1,11 +1,16 @@
 // Runs a kernel's sites on one thread, and a whole launch on a team of them.
 #pragma once
 
+#include <omp.h>
+
 #include <algorithm>
 #include <bit>
+#include <chrono>
 
+#include "kernels/cpu/integer_hop.hpp"
 #include "kernels/cpu/narrow_hop.hpp"
 #include "kernels/cpu/site.hpp"
+#include "kernels/cpu/thread_budget.hpp"
 #include "kernels/device.hpp"
 
 namespace pfhmc::cpu {
@@ -50,12 +55,43 @@ PFHMC_HD void run_site(const K& kernel, Site& site) {
 
 template <class T, bool Dagger, bool Fused, class Site>
 PFHMC_HD void run_site(const Hop<T, Dagger, Fused>& hop, Site& site) {
-    if constexpr (has_few_registers) {
+    if constexpr (multiplies_integers && std::is_same_v<T, Fixed>) {
+        IntegerHop<Dagger, Fused>(hop, site).run();
+    } else if constexpr (has_few_registers) {
         NarrowHop<T, Dagger, Fused>(hop, site).run();
     } else {
         hop(site);
     }
 }
+
+template <bool Dagger, class Site>
+PFHMC_HD void run_site(const PackHalo<Fixed, Dagger>& pack, Site& site) {
+    if constexpr (multiplies_integers) {
+        if (pack.is_for_hop) return pack_integer_ghost(pack, site);
+    }
+    pack(site);
+}
+
+/// A kernel whose scalar step has been taken.
+template <class K>
+struct AfterStep : K {
+    typename decltype(K::step)::Scalars scalars;
+
+    explicit AfterStep(const K& kernel) : K(kernel) {
+        using Step = decltype(K::step);
+        const Step& step = kernel.step;
+        double values[Step::inputs];
+        for (int k = 0; k < Step::inputs; ++k) values[k] = step.first_input()[k].value();
+        step.advance(scalars, values);
+        step.result() = scalars;
+        std::fill_n(step.first_cleared(), Step::cleared, ExactSum{});
+    }
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        K::operator()(site, scalars);
+    }
+};
 
 template <class K>
 class Runner {
@@ -129,32 +165,88 @@ private:
     Simd<double> largest_{0.0};
 };
 
+/// One thread's part in a parallel region. The first thread times its waits, for the ThreadBudget.
+class Member {
+public:
+    using Clock = std::chrono::steady_clock;
+
+    explicit Member(Clock::duration& busy) : busy_(omp_get_thread_num() == 0 ? &busy : nullptr) {
+        resume();
+    }
+    Member(const Member&) = delete;
+    Member& operator=(const Member&) = delete;
+    ~Member() { pause(); }
+
+    void wait_for_all() {
+        pause();
+#pragma omp barrier
+        resume();
+    }
+
+private:
+    void resume() {
+        if (busy_ != nullptr) since_ = Clock::now();
+    }
+    void pause() {
+        if (busy_ != nullptr) *busy_ += Clock::now() - since_;
+    }
+
+    Clock::duration* busy_;
+    Clock::time_point since_;
+};
+
 struct Team {
     /// Fewer elements than this are not worth waking a thread for.
     static constexpr int least_share = 8;
 
     LaneTables tables;
-    int threads;
+    mutable ThreadBudget budget;
 
-    int threads_for(int elements) const { return elements >= 2 * least_share ? threads : 1; }
+    /// May change after each parallel region.
+    int threads_for(int elements) const {
+        return elements >= 2 * least_share ? budget.threads() : 1;
+    }
+
+    /// Calls work(member) on so many threads, and returns the seconds taken. Its `omp for` loops
+    /// must be `nowait`, with member.wait_for_all() for a barrier.
+    template <class Work>
+    double in_parallel(int threads, const Work& work) const {
+        using Seconds = std::chrono::duration<double>;
+        Member::Clock::duration busy{};
+        const auto start = Member::Clock::now();
+#pragma omp parallel num_threads(threads)
+        {
+            Member member(busy);
+            work(member);
+        }
+        const double seconds = Seconds(Member::Clock::now() - start).count();
+        budget.report(seconds, Seconds(busy).count());
+        return seconds;
+    }
 
     template <class K>
     void run(const K& kernel, const Launch& launch) const {
         kernel.once();
         const Sites& sites = launch.sites;
-#pragma omp parallel num_threads(threads_for(sites.count))
-        {
+        in_parallel(threads_for(sites.count), [&](Member&) {
             Runner<K> runner(kernel, launch, tables);
 #pragma omp for schedule(static) nowait
             for (int n = 0; n < sites.count; ++n)
                 runner.visit(sites.list != nullptr ? sites.list[n] : n);
             runner.finish();
-        }
+        });
     }
 
     template <class Variant>
     void run_any(const Variant& kernel, const Launch& launch) const {
-        std::visit([&](const auto& held) { run(held, launch); }, kernel);
+        const auto run_held = [&]<class K>(const K& held) {
+            if constexpr (HasStep<K>) {
+                run(AfterStep<K>(held), launch);
+            } else {
+                run(held, launch);
+            }
+        };
+        std::visit(run_held, kernel);
     }
 };
 

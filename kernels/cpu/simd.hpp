@@ -151,9 +151,23 @@ PFHMC_HD Simd<double> square_root(Simd<double> a) {
     return roots(a.v);
 }
 
+PFHMC_HD Simd<float> square_root(Simd<float> a) {
+    for (int k = 0; k < lanes; ++k) a.v[k] = std::sqrt(a.v[k]);
+    return a;
+}
+PFHMC_HD Simd<float> magnitude(Simd<float> a) {
+    return reinterpret_cast<Floats>(reinterpret_cast<FloatIndices>(a.v) & 0x7FFFFFFF);
+}
+PFHMC_HD Simd<double> logarithm(Simd<double> a) {
+    for (int k = 0; k < Simd<double>::width; ++k) a.v[k] = std::log(a.v[k]);
+    return a;
+}
+
 /// Into the second-level cache. GCC drops its own builtin from code that has no other effect.
 PFHMC_HD void prefetch(const char* line) {
-#if defined(__x86_64__)
+#if defined(__clang__)
+    __builtin_prefetch(line, 0, 2);
+#elif defined(__x86_64__)
     asm volatile("prefetcht1 %a0" : : "p"(line));
 #elif defined(__aarch64__)
     asm volatile("prfm pldl2keep, %a0" : : "p"(line));

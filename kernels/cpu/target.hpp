@@ -6,6 +6,7 @@
 namespace pfhmc::cpu {
 
 extern const int compiled_lanes;
+extern const int compiled_link_bytes;
 
 std::unique_ptr<Device> make_device(const Decomposition& decomposition, Communicator& world);
 

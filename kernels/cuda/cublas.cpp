@@ -10,12 +10,15 @@
 namespace pfhmc::cuda {
 namespace {
 
+/// Where the loader looks, and then where the build found it: the HPC SDK keeps it apart from CUDA.
 void* open_cublas() {
+    std::string reasons;
     const std::string name = "libcublas.so." + std::to_string(CUBLAS_VER_MAJOR);
     for (const std::string& path : {name, PFHMC_CUBLAS_FOLDER "/" + name}) {
         if (void* library = dlopen(path.c_str(), RTLD_NOW)) return library;
+        reasons += std::string(dlerror()) + "; ";
     }
-    throw RunError(std::string("cannot load cuBLAS: ") + dlerror());
+    throw RunError("cannot load cuBLAS: " + reasons + "add its folder to LD_LIBRARY_PATH");
 }
 
 class Cublas final : public DenseAlgebra {
@@ -40,6 +43,8 @@ public:
         }
         const auto multiply = [&](cublasOperation_t operation, double factor, const double* x,
                                   double keep, double* y) {
+            // cuBLAS loads its kernels as it needs them, which must not meet a call to NCCL.
+            if (device_.network() != nullptr) device_.synchronize();
             const int m = static_cast<int>(rows);
             verify(gemv_(handle_, operation, m, columns, &factor, basis, m, x, 1, &keep, y, 1),
                    "cublasDgemv");
@@ -82,6 +87,7 @@ private:
 }  // namespace
 
 std::unique_ptr<DenseAlgebra> make_cublas(CudaDevice& device) {
+    device.synchronize();  // as before each product
     return std::make_unique<Cublas>(device);
 }
 

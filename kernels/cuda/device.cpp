@@ -1,33 +1,37 @@
 #include "kernels/cuda/device.hpp"
 
 #include <cuda_profiler_api.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <nvtx3/nvToolsExt.h>
 
 #include <chrono>
 #include <cstring>
 #include <thread>
 
-#include "kernels/lattice.hpp"
+#include "kernels/layout/lattice.hpp"
 
 namespace pfhmc::cuda {
 
 CudaDevice::CudaDevice(Communicator& world, std::string description)
     : world_(world), description_(std::move(description)), watchdog_(world) {
-    void* staging = nullptr;
-    check(cudaMallocHost(&staging, staging_bytes), "cudaMallocHost");
-    staging_.reset(staging);
+    if (world.size() == 1) return;
+    load_all_kernels(stream());
     const Watch watch(watchdog_);
-    if (world.size() > 1) network_ = Network::connect(world);
+    network_ = Network::connect(world);
 }
 
 CudaDevice::~CudaDevice() {
     if (is_abandoned()) {
         // Freeing these waits for the device.
         static_cast<void>(staging_.release());  // NOLINT(bugprone-unused-return-value)
+        static_cast<void>(outbox_.release());   // NOLINT(bugprone-unused-return-value)
         static_cast<void>(dense_.release());    // NOLINT(bugprone-unused-return-value)
-        return;
     }
+    CudaDevice::disconnect();
+}
+
+void CudaDevice::disconnect() noexcept {
+    if (is_abandoned()) return;
     const Watch watch(watchdog_);
     cudaStreamSynchronize(stream());
     network_.reset();
@@ -63,9 +67,20 @@ void CudaDevice::copy(void* to, const void* from, std::size_t bytes) {
 }
 
 void CudaDevice::upload(void* to, const void* from, std::size_t bytes) {
-    // A copy from pageable memory has read its source by the time that it returns.
-    const Watch watch(watchdog_);
-    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream()), "cudaMemcpyAsync");
+    // cudaMemcpyAsync may read even pageable memory after it has returned (CUDA Runtime API, "API
+    // synchronization behavior"). Only whole fields fill the outbox, so a solve never waits here.
+    for (std::size_t done = 0; done < bytes;) {
+        if (outbox_used_ == outbox_bytes) synchronize();
+        const std::size_t piece = std::min(bytes - done, outbox_bytes - outbox_used_);
+        char* pinned = static_cast<char*>(outbox_.get()) + outbox_used_;
+        std::memcpy(pinned, static_cast<const char*>(from) + done, piece);
+        const Watch watch(watchdog_);
+        check(cudaMemcpyAsync(static_cast<char*>(to) + done, pinned, piece, cudaMemcpyHostToDevice,
+                              stream()),
+              "cudaMemcpyAsync");
+        outbox_used_ += piece;
+        done += piece;
+    }
 }
 
 void CudaDevice::download(void* to, const void* from, std::size_t bytes) {
@@ -84,6 +99,7 @@ void CudaDevice::download(void* to, const void* from, std::size_t bytes) {
 void CudaDevice::synchronize() {
     record(idle_, stream());
     wait(idle_);
+    outbox_used_ = 0;
 }
 
 void CudaDevice::wait(const Event& event) {
@@ -121,6 +137,23 @@ void CudaDevice::sum_over_ranks(const SumTarget& sums) {
     const Watch watch(watchdog_);
     network_->sum(reinterpret_cast<std::int64_t*>(sums.first),
                   static_cast<std::size_t>(sums.count) * ExactSum::limbs, stream());
+}
+
+void CudaDevice::start_sum_over_ranks(const SumTarget& sums) {
+    const Watch watch(watchdog_);
+    record(packed_, stream());
+    check(cudaStreamWaitEvent(halo_stream_.get(), packed_.get()), "cudaStreamWaitEvent");
+    network_->sum(reinterpret_cast<std::int64_t*>(sums.first),
+                  static_cast<std::size_t>(sums.count) * ExactSum::limbs, halo_stream_.get());
+}
+
+std::size_t CudaDevice::cache_bytes() const {
+    int device = 0;
+    int bytes = 0;
+    check(cudaGetDevice(&device), "cudaGetDevice");
+    check(cudaDeviceGetAttribute(&bytes, cudaDevAttrL2CacheSize, device), "cudaDeviceGetAttribute");
+    // The large caches have two halves, each of which may hold its own copy of a line.
+    return bytes / 2;
 }
 
 GraphExecutable CudaDevice::capture(const std::function<void()>& work) {

@@ -21,10 +21,18 @@ public:
     void upload(void* to, const void* from, std::size_t bytes) override;
     void download(void* to, const void* from, std::size_t bytes) override;
     void synchronize() override;
+    /// Ends NCCL's communicator: after the graphs that use it, and before the memory that it has
+    /// been given is freed.
+    void disconnect() noexcept override;
 
     void launch(const DiracKernel<float>& kernel, const Launch& launch) override;
     void launch(const DiracKernel<double>& kernel, const Launch& launch) override;
+    void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) override;
+    void launch(const HalfVectorKernel& kernel, const Launch& launch) override;
     void launch(const GaugeKernel& kernel, const Launch& launch) override;
+    void launch(const LoopKernel& kernel, const Launch& launch) override;
+    void launch(const CloverKernel& kernel, const Launch& launch) override;
+    void launch(const MultigridKernel& kernel, const Launch& launch) override;
     void launch(const ObservableKernel& kernel, const Launch& launch) override;
     void launch(const VectorKernel& kernel, const Launch& launch) override;
     void launch(const SourceKernel& kernel, const Launch& launch) override;
@@ -34,6 +42,9 @@ public:
     void start_exchange(std::span<const Transfer> transfers) override;
     void finish_exchange() override;
     void sum_over_ranks(const SumTarget& sums) override;
+    void start_sum_over_ranks(const SumTarget& sums) override;
+    bool packs_halos() const override { return true; }
+    std::size_t cache_bytes() const override;
 
     std::unique_ptr<Loop> make_loop(std::function<void()> iteration,
                                     const SolverStatus* status) override;
@@ -58,6 +69,7 @@ public:
 
 private:
     static constexpr std::size_t staging_bytes = 1 << 18;
+    static constexpr std::size_t outbox_bytes = 1 << 22;
 
     Communicator& world_;
     std::string description_;
@@ -67,7 +79,10 @@ private:
     Event packed_ = make_event();
     Event arrived_ = make_event();
     Event idle_ = make_event();
-    Handle<void*, cudaFreeHost> staging_;
+    PinnedMemory staging_ = make_pinned(staging_bytes);
+    /// Holds the sources of the uploads since the last synchronize().
+    PinnedMemory outbox_ = make_pinned(outbox_bytes);
+    std::size_t outbox_used_ = 0;
     Launcher launcher_{stream_.get(), watchdog_};
     std::unique_ptr<Network> network_;
     std::unique_ptr<DenseAlgebra> dense_;

@@ -1,5 +1,5 @@
 // Which GPU a rank takes.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -23,7 +23,10 @@ std::string identity(int device, const cudaDeviceProp& properties) {
 std::string why_no_gpu() {
     int count = 0;
     const cudaError_t code = cudaGetDeviceCount(&count);
-    if (code == cudaErrorInsufficientDriver) return "the NVIDIA driver is missing or too old";
+    if (code == cudaErrorInsufficientDriver) {
+        return fmt::format("the NVIDIA driver is missing or too old for CUDA {}",
+                           CUDART_VERSION / 1000);
+    }
     if (code != cudaSuccess) return cudaGetErrorString(code);
     return count > 0 ? "" : "none is visible";
 }
@@ -45,6 +48,7 @@ std::unique_ptr<Device> make_cuda_device(Communicator& world) {
                         first - gpus.begin(), gpu - gpus.begin(), *gpu));
     }
     cuda::check(cudaSetDevice(device), "cudaSetDevice");
+    cuda::require_usable_code(properties);
     return std::make_unique<cuda::CudaDevice>(
         world, fmt::format("{} (sm_{}{})", properties.name, properties.major, properties.minor));
 }

@@ -1,7 +1,13 @@
 // A solver's iterations, replayed as a CUDA graph.
 //
-// The host looks at the status after one batch while the next already runs, so the GPU never waits
-// for it. The status is the same on all ranks, and so is the number of batches that they launch.
+// Iterations beyond the end do no arithmetic, but NCCL does not see the flag and still sends their
+// halos. So the host queues only as many as the fall of the residual so far says are left, and then
+// looks again. The status is the same on all ranks, and so is the number that they queue.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+
 #include "kernels/cuda/device.hpp"
 
 namespace pfhmc::cuda {
@@ -11,6 +17,8 @@ class GraphLoop final : public Loop {
 public:
     GraphLoop(CudaDevice& device, std::function<void()> iteration, const SolverStatus* status)
         : device_(device), iteration_(std::move(iteration)), status_(status) {}
+
+    void expect(double least, double most) override { expected_ = {least, most}; }
 
     SolverStatus run() override {
         // The first iterations go one by one: they time the block sizes and let NCCL connect.
@@ -22,33 +30,89 @@ public:
             if (++plain_iterations_ < Launcher::trial_launches) continue;
             device_.synchronize();
             iteration_();  // collects the timings
-            graph_ = device_.capture([&] {
-                for (int k = 0; k < batch(); ++k) iteration_();
-            });
+            graph_ = device_.capture(iteration_);
         }
-        queue_batch(0);
-        for (int slot = 0;; slot = 1 - slot) {
-            queue_batch(1 - slot);
-            device_.wait(copied_[slot]);
-            // The copy that is still queued writes to the other slot, and before any later one.
-            if (copies()[slot].stop != Stop::Running) return copies()[slot];
+        SolverStatus& first = *static_cast<SolverStatus*>(device_.staging());
+        SolverStatus& last = (&first)[1];
+        spare_at_start_ = spare_iterations_;
+        // Of the start only the count and the distance are needed.
+        copy_status(first, offsetof(SolverStatus, iterations));
+        for (int batch = first_batch();; batch = next_batch(first, last)) {
+            queue(batch);
+            copy_status(last, 0);
+            device_.synchronize();
+            if (last.stop != Stop::Running) break;
         }
+        remember(first, last);
+        return last;
     }
 
 private:
-    /// Enough iterations for the host to keep ahead. Those beyond the end do no arithmetic, but
-    /// NCCL does not see the flag and still sends their halos.
-    int batch() const { return device_.network() != nullptr ? 4 : 8; }
+    static constexpr int longest_batch = 64;
+    /// Of all queued iterations. Bolder forecasts save waits, and are made while it is kept.
+    static constexpr double dead_share = 0.05;
+    /// By which each run fades from the rate of those so far.
+    static constexpr double memory = 0.7;
 
-    SolverStatus* copies() const { return static_cast<SolverStatus*>(device_.staging()); }
+    void remember(const SolverStatus& first, const SolverStatus& last) {
+        const int length = last.iterations - first.iterations;
+        spare_iterations_ += length;
+        std::shift_left(recent_lengths_.begin(), recent_lengths_.end(), 1);
+        recent_lengths_.back() = std::clamp(length, 1, longest_batch);
+        if (length == 0 ||
+            !(last.to_go > 0 && first.to_go > last.to_go && std::isfinite(first.to_go)))
+            return;
+        recent_fall_ = memory * recent_fall_ + std::log(first.to_go / last.to_go);
+        recent_iterations_ = memory * recent_iterations_ + length;
+    }
 
-    void queue_batch(int slot) {
+    /// Only BiCGstab knows how far it must go, or that it may be there already. Its residual jumps.
+    bool is_erratic() const { return expected_[0] != 1; }
+
+    int first_batch() const {
+        if (expected_[0] == 0) return 0;
+        const double recent = *std::ranges::min_element(recent_lengths_);
+        if (recent_fall_ == 0) return static_cast<int>(recent);
+        const auto iterations = [&](double to_go) {
+            return std::log(to_go) * recent_iterations_ / recent_fall_;
+        };
+        return as_batch(is_erratic() ? iterations(expected_[0])
+                                     : std::min(recent, iterations(expected_[1])));
+    }
+
+    int next_batch(const SolverStatus& first, const SolverStatus& last) const {
+        // Earlier runs count as a few iterations of this one.
+        const double earlier = recent_fall_ > 0 ? 4 : 0;
+        const double own = last.iterations - first.iterations;
+        const double fall =
+            std::log(first.to_go / last.to_go) + earlier * recent_fall_ / recent_iterations_;
+        const double left = fall > 0 ? (own + earlier) * std::log(last.to_go) / fall : HUGE_VAL;
+        return as_batch(
+            std::min(left, is_erratic() && own > 0 ? 1 + own / 2 : 6 + 3 * (own + earlier)));
+    }
+
+    /// A forecast errs by a share of its length.
+    int as_batch(double left) const {
+        const double bold = left + 0.7 + std::min(spare_at_start_, 0.2 * left);
+        const double careful = is_erratic() ? 0.8 * left : 0.92 * left + 0.4;
+        const double batch = std::min(spare_at_start_ >= 0 ? bold : careful, 1.0 * longest_batch);
+        return batch > 1 ? static_cast<int>(std::lround(batch)) : 1;
+    }
+
+    void queue(int iterations) {
         const Watch watch(device_.watchdog());
-        check(cudaGraphLaunch(graph_.get(), device_.stream()), "cudaGraphLaunch");
-        check(cudaMemcpyAsync(copies() + slot, status_, sizeof(SolverStatus),
+        for (int k = 0; k < iterations; ++k) {
+            check(cudaGraphLaunch(graph_.get(), device_.stream()), "cudaGraphLaunch");
+        }
+        spare_iterations_ -= (1 - dead_share) * iterations;
+    }
+
+    void copy_status(SolverStatus& copy, std::size_t from) {
+        const Watch watch(device_.watchdog());
+        check(cudaMemcpyAsync(reinterpret_cast<char*>(&copy) + from,
+                              reinterpret_cast<const char*>(status_) + from, sizeof copy - from,
                               cudaMemcpyDeviceToHost, device_.stream()),
               "cudaMemcpyAsync");
-        record(copied_[slot], device_.stream());
     }
 
     CudaDevice& device_;
@@ -56,7 +120,14 @@ private:
     const SolverStatus* status_;
     int plain_iterations_ = 0;
     GraphExecutable graph_;
-    Event copied_[2] = {make_event(), make_event()};
+    /// By how many the dead iterations so far are below their share.
+    double spare_iterations_ = 0;
+    double spare_at_start_ = 0;
+    std::array<double, 2> expected_{1, HUGE_VAL};
+    /// Of the last few runs: their iterations, and the fall of ln |r|² over them.
+    double recent_iterations_ = 1;
+    double recent_fall_ = 0;
+    std::array<int, 3> recent_lengths_{4, 4, 4};
 };
 
 }  // namespace

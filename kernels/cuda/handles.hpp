@@ -28,6 +28,13 @@ using Stream = Handle<cudaStream_t, cudaStreamDestroy>;
 using Event = Handle<cudaEvent_t, cudaEventDestroy>;
 using Graph = Handle<cudaGraph_t, cudaGraphDestroy>;
 using GraphExecutable = Handle<cudaGraphExec_t, cudaGraphExecDestroy>;
+using PinnedMemory = Handle<void*, cudaFreeHost>;
+
+inline PinnedMemory make_pinned(std::size_t bytes) {
+    void* memory = nullptr;
+    check(cudaMallocHost(&memory, bytes), "cudaMallocHost");
+    return PinnedMemory(memory);
+}
 
 inline Stream make_stream(bool urgent) {
     int least = 0;

@@ -61,17 +61,54 @@ __device__ __forceinline__ void add_block_sums(const SumTarget& target, const Re
     }
 }
 
-/// Told that one block may fill a multiprocessor, ptxas never spills to gain occupancy.
+/// The value of a sum, on all threads of the warp. Here a limb is the plain sum of its terms'
+/// digits, so the limbs, and with them this value, do not depend on the order of the terms.
+__device__ __forceinline__ double warp_value(const ExactSum& sum) {
+    const int lane = threadIdx.x % warp_size;
+    const auto limb = static_cast<double>(sum.limb[lane]);
+    const long long exponent = 1023 + ExactSum::lowest_bit + ExactSum::digit_bits * lane;
+    const double unit = __longlong_as_double(exponent << 52);
+    const double part = lane < ExactSum::digits ? limb * unit : limb != 0 ? NAN : 0;
+    return across_warp(part, [](auto& warp, double v) { return warp.Sum(v); });
+}
+
+/// Every block takes the step for itself, and the first leaves its traces.
+template <class Step>
+__device__ __forceinline__ const typename Step::Scalars& take_step(const Step& step) {
+    __shared__ double values[Step::inputs];
+    __shared__ alignas(8) char storage[sizeof(typename Step::Scalars)];
+    auto& scalars = *reinterpret_cast<typename Step::Scalars*>(storage);
+    for (int k = threadIdx.x / warp_size; k < Step::inputs; k += blockDim.x / warp_size) {
+        const double value = warp_value(step.first_input()[k]);
+        if (threadIdx.x % warp_size == 0) values[k] = value;
+    }
+    __syncthreads();
+    if (threadIdx.x == 0) {
+        step.advance(scalars, values);
+        if (blockIdx.x == 0) step.result() = scalars;
+    }
+    for (int k = threadIdx.x; blockIdx.x == 0 && k < Step::cleared * warp_size; k += blockDim.x) {
+        step.first_cleared()[k / warp_size].limb[k % warp_size] = 0;
+    }
+    __syncthreads();
+    return scalars;
+}
+
+/// Told how many blocks must fit a multiprocessor, ptxas never spills to fit more.
 template <class K>
-__global__ void __launch_bounds__(Launcher::largest_block, 1)
+__global__ void __launch_bounds__(Launcher::largest_block, K::least_blocks)
     for_each_site(const __grid_constant__ K kernel, const Launch launch) {
     if (launch.stop != nullptr && *launch.stop != Stop::Running) return;
     const int n = blockIdx.x * blockDim.x + threadIdx.x;
     if (n == 0) kernel.once();
     Site<typename K::Real, K::sums> site;
-    if (n < launch.sites.count) {
-        site.index = launch.sites.list != nullptr ? launch.sites.list[n] : n;
-        kernel(site);
+    const bool has_site = n < launch.sites.count;
+    site.index = has_site && launch.sites.list != nullptr ? launch.sites.list[n] : n;
+    if constexpr (HasStep<K>) {
+        const auto& scalars = take_step(kernel.step);
+        if (has_site) kernel(site, scalars);
+    } else {
+        if (has_site) kernel(site);
     }
     if constexpr (K::sums > 0) {
         if (launch.sums.count > 0) add_block_sums<K::sums>(launch.sums, site.totals);
@@ -83,10 +120,13 @@ __global__ void __launch_bounds__(Launcher::largest_block, 1)
     }
 }
 
+template <class K>
+const ListedKernel site_kernel{&for_each_site<K>};
+
 template <class Variant>
 void run_any(Launcher& launcher, const Variant& kernel, const Launch& launch) {
     const auto run = [&]<class K>(const K& held) {
-        launcher.launch_sites(reinterpret_cast<const void*>(&for_each_site<K>), &held, launch);
+        launcher.launch_sites(site_kernel<K>, &held, launch);
     };
     std::visit(run, kernel);
 }

@@ -4,7 +4,7 @@
 #include <deque>
 #include <map>
 
-#include "kernels/cuda/handles.hpp"
+#include "kernels/cuda/kernel_list.hpp"
 #include "kernels/cuda/watchdog.hpp"
 #include "kernels/device.hpp"
 #include "kernels/trials.hpp"
@@ -20,8 +20,8 @@ public:
     Launcher(cudaStream_t stream, Watchdog& watchdog) : stream_(stream), watchdog_(watchdog) {}
 
     /// For functions of (kernel, Launch), and for one block of a function of (step, stop flag).
-    void launch_sites(const void* function, const void* kernel, const Launch& launch);
-    void launch_block(const void* function, const void* step, const Stop* stop);
+    void launch_sites(const ListedKernel& listed, const void* kernel, const Launch& launch);
+    void launch_block(const ListedKernel& listed, const void* step, const Stop* stop);
 
     /// Nothing is timed while a graph is being captured.
     void set_capturing(bool capturing) { capturing_ = capturing; }

@@ -16,6 +16,9 @@ public:
     explicit Nccl(Communicator& world) {
         // Plain calls follow a graph that may still be running.
         setenv("NCCL_GRAPH_MIXING_SUPPORT", "1", 1);
+        // NCCL 2.23 would register the buffers of captured calls though they come from cudaMalloc,
+        // which can hang (NCCL's manual, under NCCL_LEGACY_CUDA_REGISTER).
+        setenv("NCCL_GRAPH_REGISTER", "0", 0);
         ncclUniqueId id{};
         if (world.is_root()) check(ncclGetUniqueId(&id), "ncclGetUniqueId");
         const std::string bytes = world.broadcast({id.internal, sizeof id.internal});

@@ -12,8 +12,10 @@ namespace pfhmc::cuda {
 template <class K>
 struct AtSite {
     K kernel;
+    bool idle;
 
     __device__ void operator()(int index) const {
+        if (idle) return;
         Site<double, 0> site;
         site.index = index;
         kernel(site);
@@ -21,10 +23,31 @@ struct AtSite {
 };
 
 template <class K>
-void reorder(cudaStream_t stream, const K& kernel, int count) {
+void for_each_index(cudaStream_t stream, const AtSite<K>& visit, int count) {
     thrust::for_each_n(thrust::cuda::par_nosync.on(stream), thrust::counting_iterator<int>(0),
-                       count, AtSite<K>{kernel});
+                       count, visit);
 }
+
+template <class K>
+void reorder_nothing(cudaStream_t stream, void*) {
+    for_each_index(stream, AtSite<K>{{}, true}, 1);
+}
+
+template <class K>
+const ListedLaunch reorder_launch(&reorder_nothing<K>);  // braces crash the nvcc of CUDA 12.0
+
+template <class K>
+void reorder(cudaStream_t stream, const K& kernel, int count) {
+    static_cast<void>(&reorder_launch<K>);
+    for_each_index(stream, AtSite<K>{kernel, false}, count);
+}
+
+static void fill_zeros(cudaStream_t stream, void* memory, std::size_t count) {
+    thrust::fill_n(thrust::cuda::par_nosync.on(stream), static_cast<int4*>(memory), count, int4{});
+}
+
+const ListedLaunch fill_launch{
+    [](cudaStream_t stream, void* scratch) { fill_zeros(stream, scratch, 1); }};
 
 void CudaDevice::launch(const ReorderKernel& kernel, const Launch& launch) {
     const Watch watch(watchdog_);
@@ -37,8 +60,7 @@ void CudaDevice::zero(void* memory, std::size_t bytes) {
         check(cudaMemsetAsync(memory, 0, bytes, stream_.get()), "cudaMemsetAsync");
         return;
     }
-    thrust::fill_n(thrust::cuda::par_nosync.on(stream_.get()), static_cast<int4*>(memory),
-                   bytes / sizeof(int4), int4{});
+    fill_zeros(stream_.get(), memory, bytes / sizeof(int4));
 }
 
 }  // namespace pfhmc::cuda

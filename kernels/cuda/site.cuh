@@ -6,8 +6,7 @@
 
 #include <type_traits>
 
-#include "kernels/decomposition.hpp"
-#include "kernels/site/kernel.hpp"
+#include "kernels/cuda/fixed_point.cuh"
 
 namespace pfhmc::cuda {
 
@@ -15,6 +14,8 @@ template <class Real, int Sums>
 struct Site {
     using Value = Real;
     static constexpr int tile = gpu_layout.tile;
+    static constexpr bool packs_halos = true;
+    using Plain = Site<Real, 0>;
 
     int index;
     Real totals[Sums > 0 ? Sums : 1] = {};
@@ -22,7 +23,9 @@ struct Site {
 
     template <class T, int N>
     PFHMC_HD Vector<Real, 2> pair_at(View<T, N> field, int at, int k) const {
-        if constexpr (std::is_same_v<T, float>) {
+        if constexpr (std::is_same_v<T, Fixed>) {
+            return FixedElement<N>(field, at).pair(k);
+        } else if constexpr (std::is_same_v<T, float>) {
             const float4 v = pieces<float4>(field, at)[k * tile];
             return {{{v.x, v.y}, {v.z, v.w}}};
         } else {
@@ -64,8 +67,58 @@ struct Site {
     }
     template <class T, int N>
     PFHMC_HD void store(View<T, N> field, int at, const Vector<Real, N>& value) const {
+        if constexpr (std::is_same_v<T, Fixed>) {
+            FixedElement<N>(field, at).store(value);
+        } else {
+            PFHMC_UNROLL
+            for (int k = 0; k < N / 2; ++k)
+                set_pair_at(field, at, k, value[2 * k], value[2 * k + 1]);
+        }
+    }
+
+    template <class T, int N, class F>
+    PFHMC_HD auto load_through(View<T, N> field, int at, const F& f) const {
+        return f(load(field, at));
+    }
+    PFHMC_HD Complex<Real> component_at(View<Real, 12> field, int at, int k) const {
+        const Vector<Real, 2> two = pair_at(field, at, k / 2);
+        return k % 2 == 0 ? two[0] : two[1];
+    }
+    template <int Count, class Factors>
+    PFHMC_HD void add_multiples(Vector<Real, 12>& sum, View<Fixed, 12> field, int first, int step,
+                                const Factors& factors) const {
+#ifdef __CUDA_ARCH__
+#pragma unroll 2
+#endif
+        for (int n = 0; n < Count; ++n) {
+            const Vector<Real, 2> two = factors(n);
+            const Vector<Real, 12> x = load(field, first + n * step);
+            PFHMC_UNROLL
+            for (int k = 0; k < 12; ++k) sum[k] = multiply_add(two[k / 6], x[k], sum[k]);
+        }
+    }
+    template <class Place>
+    PFHMC_HD void add_overlaps(Vector<Real, 12>& sum, View<Fixed, 12> basis, int step,
+                               const Place& now, const Place&) const {
+        const Vector<Real, 12> x = load(now.field, now.index);
         PFHMC_UNROLL
-        for (int k = 0; k < N / 2; ++k) set_pair_at(field, at, k, value[2 * k], value[2 * k + 1]);
+        for (int v = 0; v < 6; ++v) {
+            const Vector<Real, 12> p = load(basis, now.first + v * step);
+            PFHMC_UNROLL
+            for (int k = 0; k < 12; ++k)
+                sum[2 * v + k / 6] = conj_multiply_add(p[k], x[k], sum[2 * v + k / 6]);
+        }
+    }
+    template <class T>
+    PFHMC_HD TwoRows<Real> link(LinkView<T> links, int at) const {
+        if constexpr (std::is_same_v<T, Fixed>) {
+            return load_fixed_link(links, at);
+        } else {
+            return load(links, at);
+        }
+    }
+    PFHMC_HD void store_link(LinkView<Fixed> links, int at, const TwoRows<float>& rows) const {
+        store_fixed_link(links, at, rows);
     }
 
     template <class F>
@@ -76,8 +129,8 @@ struct Site {
     struct NoLookahead {
         PFHMC_HD void request(int, int) const {}
     };
-    template <int N>
-    PFHMC_HD NoLookahead lookahead(View<Real, N>, int) const {
+    template <class T, int N>
+    PFHMC_HD NoLookahead lookahead(View<T, N>, int) const {
         return {};
     }
     /// Without this, nvcc puts arithmetic off until its result is used, and holds all its inputs.
@@ -96,6 +149,9 @@ struct Site {
     }
     PFHMC_HD Real time_sign(int) const {
         return -1;
+    }
+    PFHMC_HD Real where_time(int t, int) const {
+        return t == 0 ? 1 : 0;
     }
     PFHMC_HD int lane_coordinate(int) const {
         return 0;

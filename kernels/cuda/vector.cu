@@ -22,10 +22,12 @@ __global__ void scalar_step(const Step step, const Stop* stop) {
     if (threadIdx.x == 0) step.end();
 }
 
+template <class Step>
+const ListedKernel step_kernel{&scalar_step<Step>};
+
 void CudaDevice::launch(const ScalarKernel& kernel, const Launch& launch) {
     const auto run = [&]<class Step>(const Step& step) {
-        launcher_.launch_block(reinterpret_cast<const void*>(&scalar_step<Step>), &step,
-                               launch.stop);
+        launcher_.launch_block(step_kernel<Step>, &step, launch.stop);
     };
     std::visit(run, kernel);
 }

@@ -10,7 +10,7 @@
 #include <mutex>
 #include <thread>
 
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc::cuda {
 

@@ -3,7 +3,7 @@
 // A rank that fails tells rank 0, which prints the first message it gets and tells everyone. Ranks
 // then meet once more and exit with the same status. Where that meeting does not come about,
 // because a rank is dead or stuck, MPI_Abort ends the job.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <mpi.h>
 
 #include <algorithm>
@@ -15,7 +15,7 @@
 #include <thread>
 #include <utility>
 
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/mpi/launcher.hpp"
 

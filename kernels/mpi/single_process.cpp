@@ -1,4 +1,4 @@
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/mpi/launcher.hpp"
 

@@ -4,78 +4,15 @@
 #include <variant>
 
 #include "kernels/algebra/spin.hpp"
-#include "kernels/site/kernel.hpp"
-#include "kernels/site/solver_state.hpp"
+#include "kernels/recurrences/status.hpp"
+#include "kernels/site/blocks.hpp"
+#include "kernels/site/halo.hpp"
 
 namespace pfhmc {
 
-/// A spinor field as its neighbours read it. Ghosts hold h forwards and U†h backwards, where h is
-/// the projected spinor with its boundary sign.
-template <class T>
-struct HopSource {
-    SpinorView<T> field;
-    HalfSpinorView<T> ghosts;
-};
-
-/// The spin projection of element `index`, as seen by the site that reaches it in this direction.
-template <int Direction, int Sign, class Site, class T>
-PFHMC_HD auto arriving(Site& site, const Geometry& geometry, SpinorView<T> field, int index,
-                       int rotation, bool leaves_grid) {
-    auto h = site.rotated(rotation, [&](const auto& source) {
-        return project_spin<Direction / 2, Sign>(source.load(field, index));
-    });
-    if (Direction / 2 == 3 && leaves_grid && geometry.antiperiodic) {
-        h = site.time_sign(Direction) * h;
-    }
-    return h;
-}
-
-/// U† h with the link and the spinor of element `index`, which has the given parity. `between` is
-/// that of transport_back.
-template <int Mu, int Sign, class Site, class T, class Between>
-PFHMC_HD auto arriving_from_behind(Site& site, const Geometry& geometry, LinkView<T> links,
-                                   SpinorView<T> field, int parity, int index, int rotation,
-                                   bool leaves_grid, const Between& between) {
-    const auto h =
-        arriving<backwards(Mu), Sign>(site, geometry, field, index, rotation, leaves_grid);
-    const int link = geometry.link_index(parity, Mu, index);
-    const auto next_link = site.lookahead(links, link);
-    return transport_back(
-        site.rotated(rotation, [&](const auto& source) { return source.load(links, link); }), h,
-        [&](int k) {
-            next_link.request(k, 6);
-            between(k);
-        });
-}
-
-/// The upper half of (1 + Sign γ_μ) ψ(x + μ).
-template <int Mu, int Sign, class Site, class T>
-PFHMC_HD auto ahead(Site& site, const Geometry& geometry, const Point& p, const HopSource<T>& in) {
-    constexpr int direction = forwards(Mu);
-    if (geometry.is_remote(p, direction)) {
-        return site.load(in.ghosts, geometry.ghost_index(p, direction));
-    }
-    const Move move = geometry.move(p, direction);
-    return arriving<direction, Sign>(site, geometry, in.field, (p.position + move.offset) >> 1,
-                                     move.rotation, (p.edges >> direction & 1) != 0);
-}
-
-/// The upper half of (1 + Sign γ_μ) U_μ(x − μ)† ψ(x − μ).
-template <int Mu, int Sign, class Site, class T, class Between>
-PFHMC_HD auto behind(Site& site, const Geometry& geometry, const Point& p, LinkView<T> links,
-                     const HopSource<T>& in, const Between& between) {
-    constexpr int direction = backwards(Mu);
-    if (geometry.is_remote(p, direction)) {
-        return site.load(in.ghosts, geometry.ghost_index(p, direction));
-    }
-    const Move move = geometry.move(p, direction);
-    return arriving_from_behind<Mu, Sign>(site, geometry, links, in.field, 1 - p.parity,
-                                          (p.position + move.offset) >> 1, move.rotation,
-                                          (p.edges >> direction & 1) != 0, between);
-}
-
-/// What a fused hop does with H in:  v = x + a H in,  out = scale v + shift w + addend.
-/// Null fields are left out. Its sums are |out|², x†out and shadow†out.
+/// What a fused hop does with h = H in:  v = x + a h + twist2 twisted,
+/// out = scale v + shift w + addend. Null fields are left out. Its sums are |out|² + x_weight |x|²,
+/// x†out, shadow†out, |x|² and shadow†x.
 template <class T>
 struct HopFusion {
     SpinorView<T> x;
@@ -86,12 +23,18 @@ struct HopFusion {
     SpinorView<T> w;
     SpinorView<T> addend;
     SpinorView<T> shadow;
+    double twist2 = 0;
+    SpinorView<T> twisted{};
+    double x_weight = 0;
+    SpinorView<T> divided{};  ///< takes `blocks` times out
+    bool sums_of_x = false;
 };
 
-/// out = H in or H† in on the sites of one parity.
+/// out = H in or H† in on the sites of one parity, times `blocks` unless they are null.
 template <class T, bool Dagger, bool Fused>
 struct Hop : Kernel<T> {
-    static constexpr int sums = Fused ? 5 : 0;
+    static constexpr int sums = Fused ? 8 : 0;
+    static constexpr int least_blocks = std::is_same_v<T, double> ? 1 : 2;
     static constexpr double flops = 1320;
 
     Geometry geometry;
@@ -100,11 +43,13 @@ struct Hop : Kernel<T> {
     HopSource<T> in;
     SpinorView<T> out;
     HopFusion<T> fusion;
-    /// Spares CG a launch: the step length is worked out beside the hop that does not need it yet.
-    CgState* find_step_length = nullptr;
+    /// Spares a solver a launch.
+    StepLength* find_step_length = nullptr;
+    BlockView<T> blocks{};
+    Outlet<T> outlet{};  ///< of `divided` if there is one, and otherwise of `out`
 
     PFHMC_HD void once() const {
-        if (!Fused && find_step_length != nullptr) find_step_length->find_step_length();
+        if (!Fused && find_step_length != nullptr) find_step_length->find();
     }
 
     template <class Site>
@@ -120,8 +65,16 @@ struct Hop : Kernel<T> {
 
     template <class Site, class V>
     PFHMC_HD void finish(Site& site, FullSpinor<V>& sum) const {
+        if (blocks) apply_blocks(site, geometry, blocks, parity, sum);
         if constexpr (Fused) fuse(site, sum);
         site.store(out, site.index, sum);
+        if constexpr (Fused && !Dagger) {
+            if (fusion.divided) {
+                apply_blocks(site, geometry, blocks, parity, sum);
+                site.store(fusion.divided, site.index, sum);
+            }
+        }
+        if constexpr (!Fused || !Dagger) outlet.pack(site, fusion.divided ? fusion.divided : out);
     }
 
 private:
@@ -138,7 +91,7 @@ private:
         const auto next_back =
             site.lookahead(in.field, (p.position + geometry.move(p, backwards(3)).offset) >> 1);
         const auto next_x = site.lookahead(fusion.x, site.index);
-        add_reconstructed<Mu, sign>(sum, transport(site.load(links, link), h, [&](int k) {
+        add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, [&](int k) {
                                         next_link.request(k, 6);
                                         next_in.request(6 * Mu + k, 24);
                                         next_back.request(6 * Mu + k, 24);
@@ -156,6 +109,7 @@ private:
     PFHMC_HD void fuse(Site& site, FullSpinor<V>& v) const {
         const HopFusion<T>& f = fusion;
         v = multiply_add(V(f.a), v, site.load(f.x, site.index));
+        if (Dagger && f.twisted) v = multiply_add(V(f.twist2), site.load(f.twisted, site.index), v);
         const V scale(f.device_scale != nullptr ? *f.device_scale : f.scale);
         if (f.addend) {
             v = multiply_add(scale, v, site.load(f.addend, site.index));
@@ -164,10 +118,18 @@ private:
         }
         if (f.w) v = multiply_add(spread<V>(f.shift), site.load(f.w, site.index), v);
         site.totals[0] = norm2(v);
-        if (f.shadow) {
-            add_dot(site.totals + 1, site.load(f.x, site.index), v);
-            add_dot(site.totals + 3, site.load(f.shadow, site.index), v);
+        if (!Dagger && f.x_weight != 0) {
+            site.totals[0] =
+                multiply_add(V(f.x_weight), norm2(site.load(f.x, site.index)), site.totals[0]);
         }
+        if (!f.shadow) return;
+        const FullSpinor<V> shadow = site.load(f.shadow, site.index);
+        const FullSpinor<V> x = site.load(f.x, site.index);
+        add_dot(site.totals + 1, x, v);
+        add_dot(site.totals + 3, shadow, v);
+        if (!f.sums_of_x) return;
+        site.totals[5] = norm2(x);
+        add_dot(site.totals + 6, shadow, x);
     }
 };
 
@@ -179,7 +141,9 @@ struct PackHalo : Kernel<T> {
     const int* faces;  ///< the element of `field` for each ghost, or −1 for padding
     LinkView<T> links;
     SpinorView<T> field;
-    HalfSpinorView<T> out;
+    HalfSpinorView<RealOf<T>> out;
+    /// If not, the ghosts are as halo.hpp says even where a backend's hop has a form of its own.
+    bool is_for_hop = true;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
@@ -194,21 +158,15 @@ struct PackHalo : Kernel<T> {
 private:
     template <int Mu, class Site>
     PFHMC_HD void pack_axis(Site& site, int index) const {
-        constexpr int sign = Dagger ? 1 : -1;
         const int* start = geometry.ghost_start + forwards(Mu);
         if (site.index < start[0] || site.index >= start[2]) return;
-        // The receiver's move leaves the grid if this rank lies on the opposite edge.
-        const int direction = site.index < start[1] ? forwards(Mu) : backwards(Mu);
-        const bool leaves = (geometry.outer_edges >> (direction ^ 1) & 1) != 0;
-        const int rotation = leaves ? geometry.rotation[direction] : 0;
-        if (direction == forwards(Mu)) {
+        if (site.index < start[1]) {
+            site.store(out, site.index,
+                       ghost_of<forwards(Mu), Dagger>(site, geometry, links, field, parity, index));
+        } else {
             site.store(
                 out, site.index,
-                arriving<forwards(Mu), sign>(site, geometry, field, index, rotation, leaves));
-        } else {
-            site.store(out, site.index,
-                       arriving_from_behind<Mu, -sign>(site, geometry, links, field, parity, index,
-                                                       rotation, leaves, [](int) {}));
+                ghost_of<backwards(Mu), Dagger>(site, geometry, links, field, parity, index));
         }
     }
 };
@@ -221,12 +179,12 @@ struct OuterProduct : Kernel<T> {
 
     Geometry geometry;
     int parity;
-    LinkView<T> links;
+    LinkView<RealOf<T>> links;
     SpinorView<T> x, y;
     HopSource<T> x_ahead, y_ahead;  ///< with the ghosts of H and of H†
     Complex<double> weight;
     bool accumulate;
-    AlgebraView<T> force;
+    AlgebraView<RealOf<T>> force;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
@@ -263,9 +221,29 @@ private:
     }
 };
 
+/// The 16-bit copies of a hop's links and of clover blocks, element by element.
+template <int N>
+struct Compress : Kernel<float> {
+    View<float, N> in;
+    View<Fixed, N> out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        if constexpr (N == 6) {
+            site.store_link(out, site.index, site.load(in, site.index));
+        } else {
+            site.store(out, site.index, site.load(in, site.index));
+        }
+    }
+};
+
+template <class T, class... More>
+using HopKernels = std::variant<Hop<T, false, false>, Hop<T, true, false>, Hop<T, false, true>,
+                                Hop<T, true, true>, PackHalo<T, false>, PackHalo<T, true>,
+                                DivideBySiteTerm<T>, OuterProduct<T>, SiteOuterProduct<T>, More...>;
+
 template <class T>
-using DiracKernel =
-    std::variant<Hop<T, false, false>, Hop<T, true, false>, Hop<T, false, true>, Hop<T, true, true>,
-                 PackHalo<T, false>, PackHalo<T, true>, OuterProduct<T>>;
+using DiracKernel = std::conditional_t<std::is_same_v<T, Fixed>,
+                                       HopKernels<T, Compress<6>, Compress<18>>, HopKernels<T>>;
 
 }  // namespace pfhmc

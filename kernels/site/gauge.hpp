@@ -24,6 +24,7 @@ public:
     PFHMC_HD const Point& point() const { return point_; }
     PFHMC_HD Move up(int mu) const { return geometry_.padded_move(point_, forwards(mu)); }
     PFHMC_HD Move down(int mu) const { return geometry_.padded_move(point_, backwards(mu)); }
+    PFHMC_HD Move twice(int direction) const { return geometry_.padded_jump(point_, direction); }
 
     /// Of this site's momentum or force.
     PFHMC_HD int algebra_index(int mu) const {
@@ -48,21 +49,47 @@ public:
         return [next = site_.lookahead(links, link_index(mu, move))](int k) { next.request(k, 6); };
     }
 
+    struct Link {
+        LinkView<double> field;
+        int mu;
+        Move at;
+    };
+
+    /// a b c† and a† b c
+    PFHMC_HD TwoRows<V> over(const Link& a, const Link& b, const Link& c) const {
+        const TwoRows<V> corner = times(rows(a.field, a.mu, a.at), matrix(b.field, b.mu, b.at),
+                                        fetch_next(b.field, b.mu, b.at));
+        return times_adjoint(corner, matrix(c.field, c.mu, c.at), fetch_next(c.field, c.mu, c.at));
+    }
+    PFHMC_HD TwoRows<V> under(const Link& a, const Link& b, const Link& c) const {
+        const TwoRows<V> corner =
+            adjoint_times(matrix(a.field, a.mu, a.at), matrix(b.field, b.mu, b.at),
+                          fetch_next(b.field, b.mu, b.at));
+        return times(corner, matrix(c.field, c.mu, c.at), fetch_next(c.field, c.mu, c.at));
+    }
+
     /// The two paths from `from` to `to` = from + μ that go round through +ν and through −ν.
     PFHMC_HD TwoRows<V> upper_staple(LinkView<double> u, int mu, int nu, const Move& from,
                                      const Move& to) const {
-        const Move above = from + up(nu);
-        const TwoRows<V> corner =
-            times(rows(u, nu, from), matrix(u, mu, above), fetch_next(u, mu, above));
-        return times_adjoint(corner, matrix(u, nu, to), fetch_next(u, nu, to));
+        return over({u, nu, from}, {u, mu, from + up(nu)}, {u, nu, to});
     }
     PFHMC_HD TwoRows<V> lower_staple(LinkView<double> u, int mu, int nu, const Move& from,
                                      const Move& to) const {
         const Move below = from + down(nu);
-        const TwoRows<V> corner =
-            adjoint_times(matrix(u, nu, below), matrix(u, mu, below), fetch_next(u, mu, below));
-        const Move beyond = to + down(nu);
-        return times(corner, matrix(u, nu, beyond), fetch_next(u, nu, beyond));
+        return under({u, nu, below}, {u, mu, below}, {u, nu, to + down(nu)});
+    }
+
+    /// One of the four plaquettes at this site. The even ones are oriented like U_μ U_ν U_μ† U_ν†,
+    /// and the odd ones the other way.
+    PFHMC_HD Matrix<V> leaf(LinkView<double> u, int mu, int nu, int number) const {
+        const bool is_behind = number >= 2;
+        const Move from = is_behind ? down(mu) : Move{};
+        const Move to = is_behind ? Move{} : up(mu);
+        const Matrix<V> staple = complete(number % 2 == 1 ? lower_staple(u, mu, nu, from, to)
+                                                          : upper_staple(u, mu, nu, from, to));
+        const TwoRows<V> link = rows(u, mu, from);
+        return complete(is_behind ? adjoint_times(staple, complete(link))
+                                  : times_adjoint(link, staple));
     }
 
 private:
@@ -88,9 +115,9 @@ struct KickRule {
 
     template <class Site, class V>
     PFHMC_HD Algebra<V> apply(Site& site, int index, const Algebra<V>& force) const {
-        const V magnitude = square_root(norm2(force));
-        site.totals[0] = site.totals[0] + magnitude;
-        site.largest = larger(site.largest, magnitude);
+        const V length = square_root(norm2(force));
+        site.totals[0] = site.totals[0] + length;
+        site.largest = larger(site.largest, length);
         Algebra<V> p = V(-size) * force;
         if (keep != 0) p = multiply_add(V(keep), site.load(momenta, index), p);
         site.store(momenta, index, p);
@@ -196,7 +223,8 @@ struct Reunitarize : Kernel<double> {
     }
 };
 
-/// The Dirac operator's copy of the links, without the padding.
+/// The Dirac operator's copy of the links, without the padding. Those that touch an open boundary
+/// are zero, so quarks do not hop there.
 template <class T>
 struct CopyForDirac : Kernel<double> {
     Geometry geometry;
@@ -205,11 +233,20 @@ struct CopyForDirac : Kernel<double> {
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
         const Surroundings<Site> here(site, geometry);
         if (!here.exists()) return;
         PFHMC_NO_UNROLL
-        for (int mu = 0; mu < 4; ++mu)
-            site.store(out, here.algebra_index(mu), here.rows(links, mu));
+        for (int mu = 0; mu < 4; ++mu) {
+            TwoRows<V> u = here.rows(links, mu);
+            if (geometry.open) {
+                V inside = V(1.0) - geometry.from_boundary(site, here.point(), 0);
+                const int last_inside = geometry.lattice[3] - 2;
+                if (mu == 3) inside = inside - geometry.on_slice(site, here.point(), last_inside);
+                u = inside * u;
+            }
+            site.store(out, here.algebra_index(mu), u);
+        }
     }
 };
 

@@ -67,8 +67,9 @@ struct Geometry {
     int ghost_start[9];
     int face_stride[4][4];
     bool antiperiodic;
+    bool open;
 
-    /// Gauge fields have one more layer of sites on each remote side.
+    /// Gauge fields have one or two more layers of sites on each remote side.
     int padded_stride[4];
     int padded_origin;
     int padded_half_stride;
@@ -126,6 +127,10 @@ struct Geometry {
         return (4 * parity + mu) * half_stride + index;
     }
 
+    PFHMC_HD int block_index(int parity, int chirality, int index) const {
+        return (2 * parity + chirality) * half_stride + index;
+    }
+
     PFHMC_HD int padded_position(const Point& p) const {
         return padded_origin + p.x[0] + p.x[1] * padded_stride[1] + p.x[2] * padded_stride[2] +
                p.x[3] * padded_stride[3];
@@ -138,8 +143,30 @@ struct Geometry {
         return {wraps ? offset * (1 - extent[mu]) : offset, wraps ? rotation[direction] : 0, 1};
     }
 
+    /// Two steps, for fields with two layers of ghosts.
+    PFHMC_HD Move padded_jump(const Point& p, int direction) const {
+        const int mu = direction / 2;
+        const bool forward = direction % 2 == 0;
+        const int x = mu == 0 ? p.x[0] : mu == 1 ? p.x[1] : mu == 2 ? p.x[2] : p.x[3];
+        const bool wraps =
+            (remote >> direction & 1) == 0 && (forward ? x + 2 >= extent[mu] : x < 2);
+        const int offset = forward ? padded_stride[mu] : -padded_stride[mu];
+        return {offset * (wraps ? 2 - extent[mu] : 2), wraps ? rotation[direction] : 0, 2};
+    }
+
     PFHMC_HD int padded_link_index(int parity, int mu, int position) const {
         return (4 * parity + mu) * padded_half_stride + (position >> 1);
+    }
+
+    /// 1 on the lanes whose site lies on the lattice's time slice t, and 0 on the others.
+    template <class Site>
+    PFHMC_HD auto on_slice(const Site& site, const Point& p, int t) const {
+        return site.where_time(t - origin[3] - p.x[3], lane_extent[3]);
+    }
+    /// The same for the two slices that lie so far from the first and from the last.
+    template <class Site>
+    PFHMC_HD auto from_boundary(const Site& site, const Point& p, int distance) const {
+        return on_slice(site, p, distance) + on_slice(site, p, lattice[3] - 1 - distance);
     }
 
     /// For kernels that run lane by lane.

@@ -11,6 +11,13 @@ struct GlobalKernel : Kernel<double> {
     static constexpr bool lane_by_lane = true;
 
     Geometry geometry;
+
+    /// Whether an open boundary leaves this link out.
+    template <class Site>
+    PFHMC_HD bool is_missing(const Site& site, const Point& p, int mu) const {
+        return geometry.open && mu == 3 &&
+               geometry.global_coordinate(site, p, 3) == geometry.lattice[3] - 1;
+    }
 };
 
 /// Density exp(−η†η) on the even sites.
@@ -39,8 +46,9 @@ struct MomentumNoise : GlobalKernel {
         const std::uint64_t number = geometry.global_site(site, here.point());
         PFHMC_NO_UNROLL
         for (int mu = 0; mu < 4; ++mu) {
+            const double width = is_missing(site, here.point(), mu) ? 0 : 1.41421356237309504880;
             site.store(out, here.algebra_index(mu),
-                       1.41421356237309504880 * gaussian_vector<4>(stream, number, 4 * mu));
+                       width * gaussian_vector<4>(stream, number, 4 * mu));
         }
     }
 };
@@ -61,6 +69,7 @@ struct StartLinks : GlobalKernel {
             TwoRows<double> u = zero_vector<double, 6>();
             u[0].re = u[4].re = 1;
             if (hot) u = orthonormalize(gaussian_vector<6>(stream, number, 6 * mu));
+            if (is_missing(site, here.point(), mu)) u = zero_vector<double, 6>();
             site.store(out, here.link_index(mu), u);
         }
     }
@@ -78,6 +87,39 @@ struct PointSource : GlobalKernel {
         PFHMC_UNROLL
         for (int k = 0; k < 12; ++k) psi[k] = {origin && k == component ? 1.0 : 0.0, 0.0};
         site.store(out, site.index, psi);
+    }
+};
+
+/// A source on one time slice, for the sites of one parity: a phase in each component of each
+/// site, or one in a single component at x = y = z = 0.
+struct SliceSource : GlobalKernel {
+    static constexpr int wall = -1;
+
+    int parity;
+    int time;
+    int component;  ///< or `wall`
+    NoiseStream stream;
+    SpinorView<double> out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const Point p = geometry.point(parity, site.index);
+        const std::uint64_t number = geometry.global_site(site, p);
+        const bool on_slice = geometry.global_coordinate(site, p, 3) == time;
+        bool at_point = on_slice;
+        PFHMC_UNROLL
+        for (int mu = 0; mu < 3; ++mu) at_point &= geometry.global_coordinate(site, p, mu) == 0;
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < 6; ++k) {
+            Vector<double, 2> pair = zero_vector<double, 2>();
+            if (on_slice && component == wall) {
+                const UniformPair turns = uniform_pair(stream, number, k);
+                pair = {{unit_phase(turns.first), unit_phase(turns.second)}};
+            }
+            if (at_point && component == 2 * k) pair[0].re = 1;
+            if (at_point && component == 2 * k + 1) pair[1].re = 1;
+            site.set_pair(out, k, pair);
+        }
     }
 };
 
@@ -106,8 +148,9 @@ struct TimeSlice {
     }
 };
 
+/// ψ†ψ and ψ†γ_tψ, where γ_t swaps the upper and the lower components.
 struct SliceNorm : GlobalKernel {
-    static constexpr int sums = 1;
+    static constexpr int sums = 2;
 
     TimeSlice slice;
     SpinorView<double> field;
@@ -115,7 +158,21 @@ struct SliceNorm : GlobalKernel {
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
         if (!slice.holds(site)) return;
-        site.totals[0] = norm2(site.load(field, slice.index(geometry, site.index)));
+        const Vector<double, 12> psi = site.load(field, slice.index(geometry, site.index));
+        site.totals[0] = norm2(psi);
+        PFHMC_UNROLL
+        for (int k = 0; k < 6; ++k) site.totals[1] += 2 * conj_multiply(psi[k], psi[k + 6]).re;
+    }
+};
+
+struct ClearSlice : GlobalKernel {
+    TimeSlice slice;
+    SpinorView<double> field;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        if (!slice.holds(site)) return;
+        site.store(field, slice.index(geometry, site.index), zero_vector<double, 12>());
     }
 };
 
@@ -173,7 +230,8 @@ struct ReorderSpinors : GlobalKernel {
     }
 };
 
-using SourceKernel = std::variant<SpinorNoise, MomentumNoise, StartLinks, PointSource, SliceNorm>;
+using SourceKernel = std::variant<SpinorNoise, MomentumNoise, StartLinks, PointSource, SliceSource,
+                                  SliceNorm, ClearSlice>;
 using ReorderKernel = std::variant<ReorderLinks, ReorderSpinors>;
 
 }  // namespace pfhmc

@@ -1,13 +1,14 @@
-// Sums over a gauge field or its momenta.
+// Sums over a gauge field or its momenta, and what they need at open boundaries.
 #pragma once
 
 #include "kernels/site/gauge.hpp"
 
 namespace pfhmc {
 
-/// Σ Re tr U_p over the six planes, and Σ Re tr U.
+/// Σ Re tr U_p over the six planes, Σ Re tr U, Σ Re tr U_p over the three spatial planes, and the
+/// part of that on the first and the last time slice.
 struct Plaquette : Kernel<double> {
-    static constexpr int sums = 2;
+    static constexpr int sums = 4;
 
     Geometry geometry;
     LinkView<double> links;
@@ -27,7 +28,9 @@ struct Plaquette : Kernel<double> {
                 const auto staple = times_adjoint(one_way, link(here, mu, here.up(nu)));
                 site.totals[0] = site.totals[0] + real_dot(staple, link(here, nu, {}));
             }
+            if (mu == 2) site.totals[2] = site.totals[0];
         }
+        site.totals[3] = geometry.from_boundary(site, here.point(), 0) * site.totals[2];
     }
 
 private:
@@ -75,19 +78,69 @@ private:
         Algebra<V> f = zero_vector<V, 4>();
         PFHMC_NO_UNROLL
         for (int leaf = 0; leaf < 4; ++leaf) {
-            const bool is_behind = leaf >= 2;
-            const bool is_below = leaf % 2 == 1;
-            const Move from = is_behind ? here.down(mu) : Move{};
-            const Move to = is_behind ? Move{} : here.up(mu);
-            const Matrix<V> staple =
-                complete(is_below ? here.lower_staple(links, mu, nu, from, to)
-                                  : here.upper_staple(links, mu, nu, from, to));
-            const TwoRows<V> u = here.rows(links, mu, from);
-            const TwoRows<V> loop =
-                is_behind ? adjoint_times(staple, complete(u)) : times_adjoint(u, staple);
-            f = multiply_add(V(is_below ? -0.5 : 0.5), project_algebra(complete(loop)), f);
+            const Algebra<V> part = project_algebra(here.leaf(links, mu, nu, leaf));
+            f = multiply_add(V(leaf % 2 == 1 ? -0.5 : 0.5), part, f);
         }
         return f;
+    }
+};
+
+/// The sums of K, a kernel over both parities, on one of the lattice's time slices. It is launched
+/// over the 2 · `sites` numbers of the block's slice that holds it.
+template <class K>
+struct OnSlice : Kernel<double> {
+    static constexpr int sums = K::sums;
+
+    K whole;
+    int time;
+    int first;  ///< the index of the block's slice, within a parity
+    int sites;  ///< of one parity in it
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const int parity = site.index < sites ? 0 : 1;
+        const int index = first + site.index - parity * sites;
+        site.index = (index >> 5 << 6) + (parity << 5) + (index & 31);  // as Geometry::index_of
+        whole(site);
+        const Geometry& geometry = whole.geometry;
+        const auto mask = geometry.on_slice(site, geometry.point(parity, index), time);
+        PFHMC_UNROLL
+        for (int k = 0; k < sums; ++k) site.totals[k] = mask * site.totals[k];
+    }
+};
+
+/// Zeroes the time links from the last slice.
+struct CutOpen : Kernel<double> {
+    Geometry geometry;
+    LinkView<double> links;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        const Surroundings<Site> here(site, geometry);
+        if (!here.exists()) return;
+        const V kept = V(1.0) - geometry.on_slice(site, here.point(), geometry.lattice[3] - 1);
+        site.store(links, here.link_index(3), kept * here.rows(links, 3));
+    }
+};
+
+/// Multiplies the spatial components on the first and the last time slice by a factor.
+struct ScaleBoundary : Kernel<double> {
+    Geometry geometry;
+    AlgebraView<double> field;
+    double factor;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        const Surroundings<Site> here(site, geometry);
+        if (!here.exists()) return;
+        const V scale = V(1.0) + V(factor - 1) * geometry.from_boundary(site, here.point(), 0);
+        PFHMC_NO_UNROLL
+        for (int mu = 0; mu < 3; ++mu) {
+            const int index = here.algebra_index(mu);
+            site.store(field, index, scale * site.load(field, index));
+        }
     }
 };
 
@@ -147,6 +200,7 @@ struct AlgebraDot : Kernel<double> {
     }
 };
 
-using ObservableKernel = std::variant<Plaquette, Clover, ExtendLine, LinkDistance, AlgebraDot>;
+using ObservableKernel = std::variant<Plaquette, Clover, OnSlice<Plaquette>, OnSlice<Clover>,
+                                      CutOpen, ScaleBoundary, ExtendLine, LinkDistance, AlgebraDot>;
 
 }  // namespace pfhmc

@@ -6,7 +6,7 @@
 #include "kernels/algebra/exact_sum.hpp"
 #include "kernels/algebra/random.hpp"
 #include "kernels/errors.hpp"
-#include "kernels/memory_plan.hpp"
+#include "kernels/layout/memory_plan.hpp"
 #include "tests/support/catch.hpp"
 
 namespace pfhmc {

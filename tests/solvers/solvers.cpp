@@ -23,7 +23,12 @@ struct Problem : Bench {
 };
 
 SolverPrecision any_precision() {
-    return GENERATE(SolverPrecision::Mixed, SolverPrecision::Double);
+    return GENERATE(SolverPrecision::Mixed, SolverPrecision::Double, SolverPrecision::Half);
+}
+
+/// In 16 bits there is about one for each decade.
+int most_residuals(const SolveOptions& options) {
+    return options.precision == SolverPrecision::Half ? 20 : 8;
 }
 
 }  // namespace
@@ -38,7 +43,7 @@ TEST_CASE("CG meets its tolerance in the true residual, and stops there", "[devi
     CHECK(residual > 0.2 * options.tolerance);
     // Each iteration is one K, and so is each of the few true residuals.
     CHECK(problem.lattice.cost.n_mat() > report.iterations);
-    CHECK(problem.lattice.cost.n_mat() < report.iterations + 8);
+    CHECK(problem.lattice.cost.n_mat() < report.iterations + most_residuals(options));
     CHECK(problem.lattice.cost.hops == 2 * problem.lattice.cost.m_applications);
 }
 
@@ -51,6 +56,7 @@ TEST_CASE("mixed precision costs CG few iterations") {
         return solve_cg(bench.workspace, {0.24, 1e-12, precision}, b, x).iterations;
     };
     CHECK(iterations(SolverPrecision::Mixed) < 1.1 * iterations(SolverPrecision::Double));
+    CHECK(iterations(SolverPrecision::Half) < 1.3 * iterations(SolverPrecision::Double));
 }
 
 TEST_CASE("every shift meets the tolerance in its true residual", "[device]") {
@@ -69,7 +75,7 @@ TEST_CASE("every shift meets the tolerance in its true residual", "[device]") {
     }
     if (with_unshifted) CHECK(problem.residual(x, options.kappa) <= tolerance);
     // No shift needed a solve of its own.
-    CHECK(problem.lattice.cost.n_mat() < solutions.report.iterations + 5 + 6);
+    CHECK(problem.lattice.cost.n_mat() < solutions.report.iterations + 3 + most_residuals(options));
 }
 
 TEST_CASE("shifts that converge long after the seed system meet the tolerance too") {
@@ -144,6 +150,25 @@ TEST_CASE("auto falls back to CG where BiCGstab fails") {
     settings.method = SolverMethod::BiCgStab;
     CHECK_THROWS_AS(Inverter(problem.workspace, 0.33, settings).invert_k(problem.b, 1e-8),
                     SolverFailure);
+}
+
+TEST_CASE("a solve that stalls in 16 bits goes on in single precision") {
+    Problem problem;
+    Spinor x(problem.lattice);
+    const Timings& timings = problem.lattice.kernel_timings.emplace();
+    SolveOptions options{hard_kappa(), 1e-9, SolverPrecision::Half};
+    options.max_iterations = 2 * solve_cg(problem.workspace, options, problem.b, x).iterations;
+    CHECK(!timings.contains("CG update, single"));
+    solve_cg(problem.workspace, options, problem.b, x);
+    CHECK(timings.contains("CG update, single"));
+    CHECK(problem.residual(x, hard_kappa()) <= 1e-9);
+
+    // Beyond the critical κ no precision helps BiCGstab, but it tries.
+    CHECK_THROWS_AS(solve_bicgstab(problem.workspace, {0.33, 1e-9, SolverPrecision::Half},
+                                   Adjoint::No, problem.b, x),
+                    SolverFailure);
+    CHECK(timings.contains("BiCGstab update, half"));
+    CHECK(timings.contains("BiCGstab update, single"));
 }
 
 TEST_CASE("a solve that cannot converge says why, and the next one works", "[device]") {

@@ -3,7 +3,7 @@
 
 #include <filesystem>
 
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc::test {
 

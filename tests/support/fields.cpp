@@ -12,8 +12,9 @@ Backend backend() {
     return name != nullptr ? parse_backend(name) : Backend::Cpu;
 }
 
-Bench::Bench(const Extents& extents, TimeBoundary boundary)
-    : lattice({extents, boundary, backend(), std::nullopt, {}}, world()) {
+Bench::Bench(const Extents& extents, TimeBoundary boundary,
+             const std::optional<CoarseShape>& multigrid)
+    : lattice({extents, boundary, backend(), std::nullopt, {.multigrid = multigrid}}, world()) {
     links.set_hot({3, 0, NoiseStream::hot_start});
     dirac.use(links);
 }

@@ -18,7 +18,8 @@ inline bool on_gpu() {
 /// Hot links, and an operator that uses them.
 struct Bench {
     explicit Bench(const Extents& extents = {4, 4, 4, 4},
-                   TimeBoundary boundary = TimeBoundary::Antiperiodic);
+                   TimeBoundary boundary = TimeBoundary::Antiperiodic,
+                   const std::optional<CoarseShape>& multigrid = {});
 
     Spinor noise(std::uint32_t purpose) { return gaussian_spinor(lattice, {7, 1, purpose}); }
 

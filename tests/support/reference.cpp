@@ -35,6 +35,10 @@ void add_hop(Number* out, double factor, double sign, int mu, const Colour& u, c
 
 }  // namespace
 
+Number gamma_entry(int mu, int row, int column) {
+    return gamma[mu][row][column];
+}
+
 Colour operator*(const Colour& a, const Colour& b) {
     Colour c{};
     for (int k = 0; k < 27; ++k) c[k / 3] += a[k / 9 * 3 + k % 3] * b[k % 3 * 3 + k / 3 % 3];

@@ -10,6 +10,8 @@ using Colour = std::array<std::complex<double>, 9>;
 Colour operator*(const Colour& a, const Colour& b);
 Colour adjoint(const Colour& a);
 
+std::complex<double> gamma_entry(int mu, int row, int column);
+
 struct Reference {
     Extents extents;
     Numbers links;

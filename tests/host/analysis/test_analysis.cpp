@@ -3,6 +3,8 @@
 #include <random>
 #include <vector>
 
+#include "host/analysis/health.hpp"
+#include "host/analysis/plateau.hpp"
 #include "host/analysis/summary.hpp"
 #include "tests/support/catch.hpp"
 
@@ -87,6 +89,75 @@ TEST_CASE("errors of means and of costs match their scatter over many chains") {
     // 300 chains give the scatter to 4%.
     CHECK_THAT(root_mean_square(mean_pulls), WithinAbs(1, 0.13));
     CHECK_THAT(root_mean_square(cost_pulls), WithinAbs(1, 0.13));
+}
+
+TEST_CASE("replicas have the error of their scatter, and an agreement that is uniform") {
+    std::mt19937_64 random(4);
+    const std::vector<std::size_t> lengths{400, 150, 0, 250};
+    Series pulls;
+    Series chances;
+    for (int trial = 0; trial < 200; ++trial) {
+        Series x;
+        for (const std::size_t length : lengths) {
+            const Series replica = autoregressive(2, static_cast<int>(length), random);
+            x.insert(x.end(), replica.begin(), replica.end());
+        }
+        const Estimate mean = estimate_mean(x, lengths);
+        pulls.push_back(value_of(mean) / uncertainty_of(mean).error);
+        chances.push_back(uncertainty_of(mean).agreement.value_or(NAN));
+    }
+    CHECK_THAT(root_mean_square(pulls), WithinAbs(1, 0.16));
+    CHECK_THAT(value_of(estimate_mean(chances)), WithinAbs(0.5, 0.07));
+
+    const std::vector<std::size_t> halves{2, 2};
+    CHECK(uncertainty_of(estimate_mean(Series{1, 1, 2, 2}, halves)).agreement == 0);
+}
+
+TEST_CASE("a chain in equilibrium seldom draws a warning, and one that relaxes does") {
+    const int length = GENERATE(100, 500);
+    std::mt19937_64 random(5);
+    const int trials = 200;
+    int false_alarms = 0;
+    int missed = 0;
+    for (int trial = 0; trial < trials; ++trial) {
+        Series x = autoregressive(length / 50.0, length, random);
+        Series dH = autoregressive(0.5, length, random);
+        for (double& element : dH) element = 0.25 + std::sqrt(0.5) * element;  // ⟨ΔH⟩ = var / 2
+        const std::string findings = check_drift(x) + check_exp_minus_dH(dH) + check_charge(x);
+        false_alarms += findings.empty() ? 0 : 1;
+        for (int i = 0; i < length; ++i) x[i] += 15 * std::exp(-i * 25.0 / length);
+        missed += check_drift(x).empty() ? 1 : 0;
+    }
+    CHECK(false_alarms <= trials / 50);
+    CHECK(missed <= trials / 50);
+}
+
+TEST_CASE("a fitted plateau covers the true mass, though excited states come before it") {
+    std::mt19937_64 random(6);
+    std::normal_distribution<double> noise;
+    Series pulls;
+    const int trials = 100;
+    for (int trial = 0; trial < trials; ++trial) {
+        Stream stream;
+        stream.measured.resize(40);
+        const Sample sample({&stream, 1}, false, [](const MeasuredField&) { return true; });
+        const Series common = autoregressive(0.5, 40, random);
+        Plateau::Masses masses;
+        for (int t = 1; t < 20; ++t) {
+            masses[t] = sample.mean([&](const MeasuredField& field) {
+                const double shared = common[&field - stream.measured.data()];
+                return 0.4 + std::exp(-0.6 * t) + 0.01 * shared + 0.02 * noise(random);
+            });
+        }
+        const Plateau plateau(sample, masses);
+        if (const auto window = plateau.find({1, 19})) {
+            const Observable fit = plateau.fit(*window);
+            pulls.push_back((fit.value - 0.4) / sample.error(fit));
+        }
+    }
+    CHECK(pulls.size() >= 0.95 * trials);
+    CHECK_THAT(value_of(estimate_mean(pulls)), WithinAbs(0, 0.35));
+    CHECK_THAT(root_mean_square(pulls), WithinAbs(1, 0.25));
 }
 
 TEST_CASE("a drift is marked as unreliable") {

@@ -47,7 +47,8 @@ bool is(const TermIntegration& integration, Scheme scheme, int steps) {
 
 TEST_CASE("every key reaches its setting, also by way of the resolved config") {
     Config config = parse(every_key);
-    if (GENERATE(false, true)) config = parse_config(resolved_config(config), "/other/place.json");
+    const auto write = GENERATE(&resolved_config, &reusable_config);
+    if (GENERATE(false, true)) config = parse_config(write(config), "/other/place.json");
 
     CHECK(config.lattice == Extents{4, 6, 8, 12});
     CHECK(config.time_boundary == TimeBoundary::Periodic);
@@ -147,7 +148,8 @@ TEST_CASE("a bad value is refused with its key and the cause") {
         {"quarks.0.flavors=2", "Did you mean \"flavours\"?"},
         {"solver.tolerance=1e-8", "Did you mean \"force_tolerance\"?"},
         {"gauge.Beta=5", "Did you mean \"beta\"?"},
-        {"gauge.guess=1", "unknown key.\n  The keys here are: beta, steps, scheme."},
+        {"gauge.guess=1",
+         "unknown key.\n  The keys here are: beta, action, c1, c_g, steps, scheme."},
         {"hmc.scheme=leapfrg", "Did you mean \"leapfrog\"?"},
         {"hmc.start=field.ildg", "{\"file\": PATH}"},
         {"lattice[2]=5", "lattice[2] (from --set): 5 is odd"},
@@ -158,7 +160,7 @@ TEST_CASE("a bad value is refused with its key and the cause") {
         {"hmc.seed=-1", "a whole number from 0"},
         {"hmc.seed=9007199254740993.0", "in plain digits"},
         {"quarks.0.kappa=0.14", "filters[2].kappa: 0.14 must be below the quark's kappa"},
-        {"quarks.0.flavours=1", "must be the number 2"},
+        {"quarks.0.flavours=3", "must be 2 or 1"},
         {"quarks.0.ellipse.mu=0.5", "nu = 0.9 must be less than mu = 0.5"},
         {"quarks.0.ellipse.mu=0.9", "nu = 0.9 must be less than mu = 0.9"},
         {"quarks.0.filters.0.polynomial=5", "5 is odd"},

@@ -1,17 +1,14 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <omp.h>
 
 #include "host/action/pseudofermion_term.hpp"
-#include "host/hmc/verify.hpp"
 #include "host/measure/measure.hpp"
+#include "tests/host/hmc/chains.hpp"
 #include "tests/support/catch.hpp"
-#include "tests/support/environment.hpp"
 #include "tests/support/reference.hpp"
 
 namespace pfhmc::test {
 namespace {
-
-using Overrides = std::vector<std::string>;
 
 /// All four kinds of term, with step counts that do not divide one another.
 const char* const filtered = R"([{"polynomial": 2, "steps": 4}, {"polynomial": 8, "steps": 3},
@@ -28,15 +25,6 @@ Config make_config(const std::string& filters, const Overrides& overrides = {}) 
     config.machine.backend = backend();
     return config;
 }
-
-struct Chain {
-    explicit Chain(const Config& config) : engine(config, world()), hmc(config, engine.workspace) {
-        engine.start(config.hmc);
-    }
-
-    Engine engine;
-    Hmc hmc;
-};
 
 }  // namespace
 

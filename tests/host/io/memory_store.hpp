@@ -7,8 +7,8 @@
 #include <numeric>
 #include <vector>
 
-#include "kernels/communicator.hpp"
-#include "kernels/link_store.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "kernels/fields/link_store.hpp"
 
 namespace pfhmc::test {
 

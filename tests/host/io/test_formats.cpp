@@ -1,5 +1,5 @@
 // Whole files: other codes' fields, round trips, and the bytes that we write.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <nlohmann/json.hpp>

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/communicator.hpp"
+#include "kernels/communication/communicator.hpp"
 
 namespace pfhmc::test {
 

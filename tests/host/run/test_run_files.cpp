@@ -129,10 +129,47 @@ TEST_CASE("a checkpoint record of version 1 stays readable") {
 
     const auto state = parse_checkpoint(stored, config, "run/file").value_or(CheckpointState());
     CHECK(state.trajectory == 20);
-    CHECK(checkpoint_text(state, config) == stored);
+    CHECK(state.measurements == 4);
+    const std::string rewritten = checkpoint_text(state, config);
+    const auto again = parse_checkpoint(rewritten, config, "run/file").value_or(CheckpointState());
+    CHECK(checkpoint_text(again, config) == rewritten);
+    CHECK_THAT(rewritten, ContainsSubstring(R"("saved_field":{"format":"nersc","precision":32})"));
     CHECK_FALSE(parse_checkpoint(stored.substr(1), config, "run/file"));
     --config.hmc.seed;
     CHECK_THROWS_WITH(parse_checkpoint(stored, config, "run/file"), ContainsSubstring("hmc.seed"));
+}
+
+TEST_CASE("a checkpoint of either version refuses each change of the action, and no other") {
+    Config config;
+    config.lattice = {4, 4, 4, 8};
+    config.gauge.beta = 3.4;
+    config.quarks.resize(2);
+    const std::string old = R"({"format":"pfhmc-checkpoint","version":1,"trajectory":0,)"
+                            R"("plaquette":0.0,"measurements":0,"chain":{"lattice":[4,4,4,8],)"
+                            R"("time_boundary":"antiperiodic","gauge":{"beta":3.4},)"
+                            R"("quarks":[{"kappa":0.0},{"kappa":0.0}],"hmc":{"seed":1}}})";
+    const std::string stored = GENERATE(true, false) ? old : checkpoint_text({}, config);
+    const auto check_refused = [&](const std::string& key, void (*change)(Config&)) {
+        Config other = config;
+        change(other);
+        CHECK_THROWS_WITH(parse_checkpoint(stored, other, "run/file"),
+                          ContainsSubstring(key + " is"));
+    };
+    check_refused("time_boundary", [](Config& c) { c.time_boundary = TimeBoundary::Open; });
+    check_refused("gauge.c1", [](Config& c) { c.gauge.c1 = -0.331; });
+    check_refused("gauge.c_g", [](Config& c) { c.gauge.c_g = 1.1; });
+    check_refused("dirac.c_sw", [](Config& c) { c.dirac.c_sw = 1; });
+    check_refused("dirac.clover", [](Config& c) { c.dirac.clover = CloverForm::Exponential; });
+    check_refused("dirac.c_f", [](Config& c) { c.dirac.c_f = 0.9; });
+    check_refused("dirac.stout.rho", [](Config& c) { c.dirac.stout.rho = 0.1; });
+    check_refused("dirac.stout.steps", [](Config& c) { c.dirac.stout.steps = 1; });
+    check_refused("dirac.stout.clover", [](Config& c) { c.dirac.stout.clover = false; });
+    check_refused("quarks[1].flavours", [](Config& c) { c.quarks[1].flavours = 1; });
+    check_refused("quarks[0].twisted_mass", [](Config& c) { c.quarks[0].twisted_mass = 0.01; });
+    check_refused("hmc.first_trajectory", [](Config& c) { c.hmc.first_trajectory = 21; });
+    config.quarks[1].range = {1e-3, 5};
+    config.quarks[1].filters.emplace_back().cut = 0.1;
+    CHECK(parse_checkpoint(stored, config, "run/file"));
 }
 
 TEST_CASE("only names that a run writes count as its files") {

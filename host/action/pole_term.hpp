@@ -1,0 +1,41 @@
+// S = φ† f(K) φ for an f that is given by its poles, which one multi-shift solve serves.
+#pragma once
+
+#include "host/action/polynomial.hpp"
+#include "host/action/pseudofermion_term.hpp"
+
+namespace pfhmc {
+
+/// f(x) = constant + at_zero / x + Σ r / (x − z). Only one pole of a conjugate pair is listed.
+struct PoleSum {
+    struct Pole {
+        std::complex<double> z, residue;
+        bool is_pair;
+    };
+
+    double constant = 0;
+    double at_zero = 0;
+    std::vector<Pole> poles;
+};
+
+class PoleTerm : public PseudofermionTerm {
+public:
+    using PseudofermionTerm::PseudofermionTerm;
+
+    double derive(Accuracy accuracy, QuarkDerivative* derivative) final;
+
+protected:
+    /// φ ← h(K)† φ
+    void apply_adjoint(const HalfPolynomial& h);
+
+    PoleSum f_;
+};
+
+/// Adds the derivative of 2 Re(weight a†K b).
+void add_k_derivative(QuarkDerivative& derivative, const Operator& op, std::complex<double> weight,
+                      const Spinor& a, const Stages& of_a, const Spinor& b, const Stages& of_b);
+
+/// Makes an application of K to x into h's factor scale · (K − z) x.
+Fusion factor_of(const HalfPolynomial& h, std::complex<double> z, const Spinor& x);
+
+}  // namespace pfhmc

@@ -1,0 +1,96 @@
+#include "host/action/rational_term.hpp"
+
+#include <algorithm>
+
+namespace pfhmc {
+namespace {
+
+/// The r_j of Π (x + a_j)/(x + b_j) = 1 + Σ r_j/(x + b_j).
+std::vector<double> residues_of(const std::vector<double>& a, const std::vector<double>& b) {
+    std::vector<double> residues(b.size(), 1);
+    for (std::size_t j = 0; j < b.size(); ++j) {
+        for (std::size_t m = 0; m < b.size(); ++m) {
+            residues[j] *= (a[m] - b[j]) / (m == j ? 1 : b[m] - b[j]);
+        }
+    }
+    return residues;
+}
+
+std::vector<double> square_roots(std::vector<double> values) {
+    for (double& value : values) value = std::sqrt(value);
+    return values;
+}
+
+}  // namespace
+
+RationalTerm::RationalTerm(const TermPlan& plan, Workspace& workspace)
+    : PoleTerm(plan, workspace, std::sqrt(plan.factors.back().b)) {
+    for (const RationalFactor& factor : plan.factors) {
+        a_.push_back(factor.a);
+        b_.push_back(factor.b);
+    }
+    // Poles and roots are those in the variable K + least b.
+    const double least = b_.back();
+    if (plan.order > 0) h_ = shifted(half_root_polynomial(plan.ellipse, plan.order), least);
+    f_.constant = plan.order > 0 ? 0 : 1;
+    const std::vector<double> residues = residues_of(a_, b_);
+    for (std::size_t j = 0; j < b_.size(); ++j) {
+        const double z = least - b_[j];
+        const double residue = residues[j] / std::norm(adjoint_at(h_, z));
+        if (j + 1 < b_.size()) f_.poles.push_back({z, residue, false});
+        f_.at_zero = residue;
+    }
+    const std::vector<std::complex<double>> of_h = inverse_residues(h_);
+    for (std::size_t k = 0; k < h_.roots.size(); ++k) {
+        const std::complex<double> z = h_.roots[k];
+        std::complex<double> residue = of_h[k] / adjoint_at(h_, z);
+        for (const auto [a, b] : plan.factors) residue *= (z - least + a) / (z - least + b);
+        f_.poles.push_back({z, residue, true});
+    }
+}
+
+std::vector<Spinor> RationalTerm::solve(const Spinor& b, const std::vector<double>& shifts) {
+    std::vector<std::complex<double>> others;
+    for (std::size_t j = 0; j + 1 < shifts.size(); ++j)
+        others.emplace_back(shifts.back() - shifts[j]);
+    SolverSettings settings = settings_;
+    settings.guess = 0;
+    Spinor last(dirac_.lattice());
+    std::vector<Spinor> x = Inverter(workspace_, op_.twisted(std::sqrt(shifts.back())), settings)
+                                .invert_shifted(b, others, tolerance(Accuracy::Action), &last);
+    x.push_back(std::move(last));
+    return x;
+}
+
+void RationalTerm::heat_bath(Spinor eta) {
+    // On pairs of fields Q = ((0, M†), (−M, 0)) is anti-Hermitian, and g = Π (√b − Q)/(√a − Q) has
+    // g†g = 1/f. The upper half of g (η, η₂) is χ = η + Σ s_j (K + a_j)⁻¹ (√a_j η + M†η₂).
+    Spinor image(dirac_.lattice());
+    dirac_.apply_m(image, second_noise(), op_, Adjoint::Yes);
+    const std::vector<double> root_a = square_roots(a_);
+    const std::vector<double> root_b = square_roots(b_);
+    const std::vector<double> s = residues_of(root_b, root_a);
+    assign(phi_, 1, eta);
+    for (const Spinor* source : {&eta, &image}) {
+        const std::vector<Spinor> x = solve(*source, a_);
+        for (std::size_t j = 0; j < x.size(); ++j) {
+            combine(phi_, s[j] * (source == &eta ? root_a[j] : 1), x[j], 1, phi_);
+        }
+    }
+
+    // f g = g†⁻¹, so fχ = η + Σ t_j (K + b_j)⁻¹ (√b_j η − M†η₂), which holds only for the right χ.
+    const std::vector<Spinor> x = solve(phi_, b_);
+    std::vector<std::pair<const Spinor*, const Spinor*>> pairs{{&phi_, &eta}};
+    for (const Spinor& solution : x)
+        pairs.insert(pairs.end(), {{&solution, &eta}, {&solution, &image}});
+    const std::vector<std::complex<double>> products = dots(pairs);
+    const std::vector<double> t = residues_of(root_a, root_b);
+    double action = products[0].real();
+    for (std::size_t j = 0; j < x.size(); ++j) {
+        action += t[j] * (root_b[j] * products[2 * j + 1] - products[2 * j + 2]).real();
+    }
+    drawn_action_ = action;
+    apply_adjoint(h_);
+}
+
+}  // namespace pfhmc

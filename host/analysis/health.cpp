@@ -1,0 +1,119 @@
+#include "host/analysis/health.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "host/analysis/summary.hpp"
+
+namespace pfhmc {
+namespace {
+
+constexpr std::size_t fewest_trajectories = 50;
+/// Above the usual 3, since an error from a short series is itself uncertain, and often too small.
+constexpr double errors_from_one = 5;
+constexpr double errors_of_drift = 7;
+/// Sectors are about 0.85 apart in the clover charge.
+constexpr double sector_jump = 0.6;
+constexpr std::size_t shortest_freeze = 20;
+
+double average(std::span<const double> x) {
+    return std::accumulate(x.begin(), x.end(), 0.0) / static_cast<double>(x.size());
+}
+
+/// The residuals of the best straight line.
+std::vector<double> detrended(std::span<const double> x) {
+    const auto n = static_cast<double>(x.size());
+    const double level = average(x);
+    const auto offset = [n](std::size_t i) { return static_cast<double>(i) - (n - 1) / 2; };
+    double slope = 0;
+    for (std::size_t i = 0; i < x.size(); ++i) slope += offset(i) * (x[i] - level);
+    slope /= n * (n * n - 1) / 12;
+    std::vector<double> residuals(x.size());
+    for (std::size_t i = 0; i < x.size(); ++i) residuals[i] = x[i] - level - slope * offset(i);
+    return residuals;
+}
+
+}  // namespace
+
+std::string check_exp_minus_dH(std::span<const double> dH) {
+    if (dH.size() < fewest_trajectories) return {};
+    std::vector<double> weights(dH.begin(), dH.end());
+    for (double& weight : weights) weight = std::exp(-weight);
+    const Estimate mean = estimate_mean(weights);
+    if (mean.value && mean.uncertainty && *mean.value <= 10 &&
+        std::abs(*mean.value - 1) <= errors_from_one * mean.uncertainty->error + 1e-6) {
+        return {};
+    }
+    return fmt::format(
+        "<exp(-dH)> is {}, not 1: the chain is not in equilibrium, its steps are far too coarse, "
+        "or "
+        "its solves are too loose to be reversible (see checks.reversibility_every)",
+        mean.value ? format_estimate(mean) : "huge");
+}
+
+std::string check_drift(std::span<const double> plaquette) {
+    if (plaquette.size() < fewest_trajectories) return {};
+    const std::span<const double> late = plaquette.last(plaquette.size() / 2);
+    if (std::ranges::min(late) == std::ranges::max(late)) return {};  // a stall, not a drift
+    // The trend is taken out, or a drift that goes on would pass for a long autocorrelation.
+    const Uncertainty noise = estimate_mean(detrended(late)).uncertainty.value_or(Uncertainty{});
+    const double level = average(late);
+    for (std::size_t count = late.size(); count > 0; count /= 2) {
+        const double early = average(plaquette.first(count));
+        const double span = std::max(static_cast<double>(count), 2 * noise.tau_int);
+        const double error = noise.error * std::sqrt(1 + static_cast<double>(late.size()) / span);
+        if (std::abs(early - level) <= errors_of_drift * error) continue;
+        return fmt::format(
+            "the plaquette drifts, from {:.6f} in the first {} of {} trajectories to {:.6f} in the "
+            "later half: the chain was not yet thermalized, and means must leave its start out",
+            early, count, plaquette.size(), level);
+    }
+    return {};
+}
+
+std::string check_trend(std::span<const double> plaquette) {
+    if (plaquette.size() < fewest_for_trend) return {};
+    double variance = 0;
+    for (const double x : detrended(plaquette))
+        variance += x * x / static_cast<double>(plaquette.size() - 2);
+    const double early = average(plaquette.first(plaquette.size() / 2));
+    const double late = average(plaquette.last(plaquette.size() / 2));
+    // A long series is held to its mean's error rather than to the scatter, up to a τ_int of 20.
+    const double allowed =
+        5 * std::sqrt(variance * std::min(1.0, 40 / static_cast<double>(plaquette.size())));
+    if (std::abs(late - early) <= allowed) return {};
+    return fmt::format("over the last {} trajectories the plaquette went from {:.6f} to {:.6f}",
+                       plaquette.size(), early, late);
+}
+
+std::string check_acceptance(std::span<const double> dH, double forecast) {
+    if (std::ssize(dH) < stalled_rejects) return {};
+    std::vector<double> chances(dH.begin(), dH.end());
+    for (double& chance : chances) chance = std::min(1.0, std::exp(-chance));
+    const double mean = average(chances);
+    // For a Gaussian ΔH, a chance scatters by about 1.5 times its mean distance from 1.
+    const double error = 1.5 * (1 - forecast) * std::sqrt(1 / static_cast<double>(dH.size()));
+    if (forecast - mean <= std::max(0.1, 3 * error)) return {};
+    return fmt::format(
+        "the acceptance of the last {} trajectories is {:.2f}, far below the forecast of {:.2f}",
+        dH.size(), mean, forecast);
+}
+
+std::string check_charge(std::span<const double> charge) {
+    std::span<const double> longest;
+    for (std::size_t first = 0, i = 0; i < charge.size(); ++i) {
+        if (std::abs(charge[i] - charge[first]) > sector_jump) first = i;
+        if (i + 1 - first > longest.size()) longest = charge.subspan(first, i + 1 - first);
+    }
+    if (longest.size() < std::max(shortest_freeze, (charge.size() + 1) / 2)) return {};
+    return fmt::format(
+        "the topological charge is frozen at {:.1f} for {} of {} measurements, so its sectors are "
+        "not sampled: the lattice is too fine for its boundary, or the volume too small",
+        average(longest), longest.size(), charge.size());
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,30 @@
+// Signs that a chain does not sample what it should. Each check returns a sentence for the user, or
+// an empty one where it finds nothing, as it does for a series too short to tell.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+namespace pfhmc {
+
+/// This many rejects in a row have a chance of 10⁻⁶ at an acceptance of ½.
+inline constexpr std::int64_t stalled_rejects = 20;
+
+/// ⟨exp(−ΔH)⟩ is five errors from 1, or above 10.
+std::string check_exp_minus_dH(std::span<const double> dH);
+
+/// The start of the series lies far from its later half, by that half's own fluctuations.
+std::string check_drift(std::span<const double> plaquette);
+
+/// For short series too: the two halves differ by five times the scatter around a straight line.
+inline constexpr std::size_t fewest_for_trend = 8;
+std::string check_trend(std::span<const double> plaquette);
+
+/// The mean of min(1, exp(−ΔH)) is more than 0.1 and three errors below the forecast.
+std::string check_acceptance(std::span<const double> dH, double forecast);
+
+/// The charge stays in one sector for half of the measurements or more, and for 20 at least.
+std::string check_charge(std::span<const double> charge);
+
+}  // namespace pfhmc

@@ -1,0 +1,144 @@
+#include "host/analysis/measured.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/analysis/measured_analysis.hpp"
+
+namespace pfhmc {
+namespace {
+
+/// Below this share of the fields, a few large weights carry the mean, and errors are too small.
+constexpr double least_effective_share = 0.25;
+
+bool any_field(const MeasuredField&) {
+    return true;
+}
+
+bool has_twisted_mass(const Stream& stream) {
+    return stream.action &&
+           std::ranges::any_of(stream.action->quarks,
+                               [](const QuarkConfig& quark) { return quark.twisted_mass > 0; });
+}
+
+/// Returns whether the weights are even enough for errors to hold.
+bool analyse_weights(MeasuredAnalysis& analysis) {
+    MeasuredSummary& result = analysis.result;
+    const Sample raw(analysis.streams, false, [](const auto& f) { return f.weight.has_value(); });
+    const std::int64_t count = std::ssize(raw.fields());
+    result.reweighted = count > 0;
+    if (!result.reweighted) {
+        if (std::ranges::none_of(analysis.streams, has_twisted_mass)) return true;
+        result.warnings.emplace_back(
+            "the action has a twisted mass, but no weights were measured (measure.reweighting): "
+            "all means are those of the twisted action");
+        return true;
+    }
+    if (count < result.measurements) {
+        result.warnings.push_back(
+            fmt::format("{} of {} measurements have no weight, and are left out",
+                        result.measurements - count, result.measurements));
+    }
+    const Observable w = raw.mean([](const MeasuredField& f) { return f.weight.value_or(0); });
+    analysis.add("weight", raw, raw.estimate(w));
+    // ⟨w⟩²/⟨w²⟩
+    double variance = 0;
+    for (const double x : w.delta)
+        variance += (x / w.value) * (x / w.value) / static_cast<double>(count);
+    const double share = 1 / (1 + variance);
+    if (share >= least_effective_share) return true;
+    result.warnings.push_back(fmt::format(
+        "the weights vary so much that the {} measurements count as {:.1f}: the twisted mass is "
+        "too large",
+        count, share * static_cast<double>(count)));
+    return false;
+}
+
+void analyse_plaquette(MeasuredAnalysis& analysis) {
+    const Sample all = analysis.sample(any_field);
+    if (all.fields().empty()) return;
+    if (analysis.result.reweighted ||
+        !std::ranges::all_of(analysis.streams, &Stream::has_history)) {
+        analysis.add("plaquette", all, all.estimate(all.mean(&MeasuredField::plaquette)));
+    }
+    for (const Stream& stream : analysis.streams) {
+        if (!stream.measured.empty()) continue;
+        const bool has_own = !analysis.result.reweighted &&
+                             std::ranges::all_of(analysis.streams, &Stream::has_history);
+        analysis.result.warnings.push_back(
+            fmt::format("{} has no measurements, so it is left out of {}the measured quantities",
+                        stream.name, has_own ? "" : "the plaquette and "));
+    }
+    const Sample sliced = analysis.like_the_last(
+        "time slices", [](const MeasuredField& f) { return !f.plaquette_slices.empty(); },
+        [](const auto& a, const auto& b) {
+            return a.plaquette_slices.size() == b.plaquette_slices.size();
+        });
+    if (sliced.fields().empty()) return;
+    const std::size_t slices = sliced.fields().front()->plaquette_slices.size();
+    const Interval bulk = analysis.result.bulk.emplace(analysis.options.bulk(slices));
+    const Observable inside = sliced.mean([&](const MeasuredField& f) {
+        return bulk.sum(f.plaquette_slices) / static_cast<double>(bulk.size());
+    });
+    analysis.add("plaquette_bulk", sliced, sliced.estimate(inside));
+    Curve curve{"plaquette_slices", {}};
+    for (std::size_t t = 0; t < slices; ++t) {
+        const auto mean =
+            sliced.mean([t](const MeasuredField& f) { return f.plaquette_slices[t]; });
+        curve.points.push_back({static_cast<double>(t), sliced.estimate(mean)});
+    }
+    analysis.result.curves.push_back(std::move(curve));
+}
+
+}  // namespace
+
+Sample MeasuredAnalysis::like_the_last(const std::string& what, const Sample::Choice& choose,
+                                       const Likeness& alike) {
+    Sample all = sample(choose);
+    if (all.fields().empty()) return all;
+    const MeasuredField& last = *all.fields().back();
+    Sample chosen = sample([&](const MeasuredField& f) { return choose(f) && alike(f, last); });
+    if (const std::size_t others = all.fields().size() - chosen.fields().size(); others > 0) {
+        result.warnings.push_back(
+            fmt::format("{} of {} measurements have other {} than the last, and are left out of "
+                        "what depends on that",
+                        others, all.fields().size(), what));
+    }
+    return chosen;
+}
+
+Quantity& MeasuredAnalysis::add(const std::string& name, const Sample& sample,
+                                const Estimate& estimate) {
+    result.quantities.push_back({name, estimate, std::ssize(sample.fields()), sample.spacing()});
+    return result.quantities.back();
+}
+
+bool MeasuredAnalysis::is_open() const {
+    return std::ranges::any_of(streams, &Stream::open);
+}
+
+int MeasuredAnalysis::box_size() const {
+    for (const Stream& stream : streams) {
+        if (const auto& extents = stream.lattice)
+            return *std::min_element(extents->begin(), extents->end() - 1);
+    }
+    return 0;
+}
+
+MeasuredSummary summarize_measurements(std::span<const Stream> streams,
+                                       const AnalysisOptions& options) {
+    MeasuredAnalysis analysis{streams, options};
+    for (const Stream& stream : streams)
+        analysis.result.measurements += std::ssize(stream.measured);
+    const bool even_weights = analyse_weights(analysis);
+    analyse_plaquette(analysis);
+    analyse_flow(analysis);
+    analyse_correlators(analysis);
+    if (!even_weights) {
+        for (Quantity& quantity : analysis.result.quantities) quantity.estimate.distrust();
+    }
+    return std::move(analysis.result);
+}
+
+}  // namespace pfhmc

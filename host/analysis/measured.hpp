@@ -1,0 +1,48 @@
+// What follows from the measurements along a chain: scales, the charge and masses.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "host/analysis/gamma_method.hpp"
+#include "host/analysis/stream.hpp"
+
+namespace pfhmc {
+
+struct Quantity {
+    std::string name;
+    Estimate estimate;
+    std::int64_t measurements = 0;
+    double spacing = 1;  ///< trajectories between them
+    /// Where they apply.
+    std::optional<double> flow_time{}, kappa{};
+    std::optional<Interval> fit_window{};
+};
+
+struct CurvePoint {
+    double t;
+    Estimate estimate;
+};
+
+struct Curve {
+    std::string name;
+    std::vector<CurvePoint> points;
+};
+
+struct MeasuredSummary {
+    std::int64_t measurements = 0;
+    bool reweighted = false;
+    std::optional<Interval> bulk;  ///< with open boundaries, the time slices that count
+    std::vector<Quantity> quantities;
+    std::vector<Curve> curves;
+    std::vector<std::string> warnings;
+};
+
+/// The streams are replicas. If any field has a weight, all means are reweighted.
+MeasuredSummary summarize_measurements(std::span<const Stream> streams,
+                                       const AnalysisOptions& options);
+
+}  // namespace pfhmc

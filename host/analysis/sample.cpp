@@ -1,0 +1,86 @@
+#include "host/analysis/sample.hpp"
+
+#include <cmath>
+#include <numeric>
+
+namespace pfhmc {
+
+Observable Observable::mapped(double f, double derivative) const {
+    Observable result{f, delta};
+    for (double& x : result.delta) x *= derivative;
+    return result;
+}
+
+Observable operator+(Observable a, const Observable& b) {
+    a.value += b.value;
+    for (std::size_t i = 0; i < a.delta.size(); ++i) a.delta[i] += b.delta.at(i);
+    return a;
+}
+
+Observable operator-(const Observable& a, const Observable& b) {
+    return a + -1 * b;
+}
+
+Observable operator*(double factor, const Observable& a) {
+    return a.mapped(factor * a.value, factor);
+}
+
+Observable operator/(const Observable& a, const Observable& b) {
+    // δ(a/b) = (δa − (a/b) δb) / b
+    const double ratio = a.value / b.value;
+    return (a - ratio * b).mapped(ratio, 1 / b.value);
+}
+
+Sample::Sample(std::span<const Stream> streams, bool reweighted, const Choice& choose) {
+    std::int64_t span = 0;
+    for (const Stream& stream : streams) {
+        const std::size_t before = fields_.size();
+        for (const MeasuredField& field : stream.measured) {
+            if ((reweighted && !field.weight) || !choose(field)) continue;
+            fields_.push_back(&field);
+            weights_.push_back(reweighted ? field.weight.value_or(1) : 1);
+        }
+        if (fields_.size() == before) continue;
+        lengths_.push_back(fields_.size() - before);
+        span += fields_.back()->trajectory - fields_[before]->trajectory;
+    }
+    if (span > 0) {
+        spacing_ =
+            static_cast<double>(span) / static_cast<double>(fields_.size() - lengths_.size());
+    }
+    const double sum = std::accumulate(weights_.begin(), weights_.end(), 0.0);
+    for (double& weight : weights_) weight = weight * static_cast<double>(weights_.size()) / sum;
+}
+
+Observable Sample::mean(const std::function<double(const MeasuredField&)>& of) const {
+    if (fields_.empty()) return {NAN, {}};
+    Observable result;
+    for (const MeasuredField* field : fields_) result.delta.push_back(of(*field));
+    // Summed about the first value, so that the mean of a constant is that constant.
+    const double origin = result.delta.front();
+    double sum = 0;
+    for (std::size_t i = 0; i < fields_.size(); ++i)
+        sum += weights_[i] * (result.delta[i] - origin);
+    result.value = origin + sum / static_cast<double>(fields_.size());
+    // δ(⟨Ow⟩/⟨w⟩) = w (O − ⟨Ow⟩/⟨w⟩) / ⟨w⟩
+    for (std::size_t i = 0; i < fields_.size(); ++i) {
+        result.delta[i] = weights_[i] * (result.delta[i] - result.value);
+    }
+    return result;
+}
+
+Estimate Sample::estimate(const Observable& observable) const {
+    Estimate result = estimate_derived(observable.value, observable.delta, lengths_);
+    if (auto& uncertainty = result.uncertainty) {
+        uncertainty->tau_int *= spacing_;
+        uncertainty->tau_int_error *= spacing_;
+        uncertainty->window = std::llround(static_cast<double>(uncertainty->window) * spacing_);
+    }
+    return result;
+}
+
+double Sample::error(const Observable& observable) const {
+    return estimate(observable).uncertainty.value_or(Uncertainty{}).error;
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,87 @@
+// All that one folder holds of one Markov chain: a run's, or that of `pfhmc measure --output`.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "host/analysis/series.hpp"
+#include "host/config/config.hpp"
+#include "host/records.hpp"
+
+namespace pfhmc {
+
+/// Inclusive.
+struct Interval {
+    std::int64_t first = 0;
+    std::int64_t last = 0;
+
+    std::int64_t size() const { return last - first + 1; }
+    /// Of the values with these indices.
+    double sum(const std::vector<double>& values) const {
+        return std::accumulate(values.begin() + first, values.begin() + last + 1, 0.0);
+    }
+};
+
+struct AnalysisOptions {
+    std::int64_t skip = 0;  ///< the last trajectory to leave out
+    /// Time slices left out at each open boundary; a quarter of all if absent.
+    std::optional<int> boundary_distance{};
+    std::optional<Interval> fit_window{};  ///< chosen if absent
+
+    /// The slices that keep that distance. Throws InputError if there are none.
+    Interval bulk(std::size_t slices) const;
+};
+
+/// What the analysis needs of a line of measurements.jsonl. With open boundaries the energy and the
+/// charge are those of the bulk.
+struct MeasuredField {
+    std::int64_t trajectory = 0;
+    double plaquette = 0;
+    std::optional<double> weight;
+    std::vector<double> flow_time, energy;
+    double charge = 0;                                    ///< at the end of the flow
+    std::vector<double> plaquette_slices, energy_slices;  ///< the latter at the end of the flow
+    double kappa = 0;                                     ///< 0 if unknown
+    std::vector<SourceCorrelators> sources;               ///< `axial` may be empty
+};
+
+struct Stream {
+    std::string name;
+    /// Each is empty where the folder does not say.
+    std::string ensemble;
+    std::optional<Config> action;
+    /// JSON with the action_identity() of the measurements, which `pfhmc measure` may choose
+    /// freely.
+    std::string measured_with;
+    std::optional<Extents> lattice;
+    std::optional<std::uint64_t> seed;
+    std::optional<Interval> numbers;  ///< of all its trajectories, those left out too
+    bool open = false;
+
+    bool has_history = true;
+    ChainSeries history;
+    std::vector<MeasuredField> measured;  ///< by trajectory, without those left out
+    std::int64_t measurements_left_out = 0;
+
+    /// Of the history, or else of the measured fields.
+    std::vector<double> plaquettes() const;
+};
+
+/// Throws InputError for a folder that is missing, damaged or of a newer format.
+Stream read_stream(const std::filesystem::path& directory, const AnalysisOptions& options);
+
+/// A sentence if the stream shares its noise or its fields with one of the others; else empty.
+std::string find_shared_noise(const Stream& stream, std::span<const Stream> others);
+
+/// A sentence if the correlators or the weights are not of the fields' own action; else empty.
+std::string find_other_quarks(const Stream& stream);
+
+/// Throws InputError unless the streams can be independent replicas of one ensemble.
+void require_replicas(std::span<const Stream> streams);
+
+}  // namespace pfhmc

@@ -1,0 +1,32 @@
+// Configs with settings that are open to the tuner, and its choices for them.
+#pragma once
+
+#include "host/config/config.hpp"
+
+namespace pfhmc {
+
+/// Whether the tuner tries multigrid unasked: from 2¹⁹ sites on, if blocks of 4⁴ fit.
+bool suits_multigrid(const Extents& lattice);
+
+/// Whether all force tolerances are open. If not, the slacks that would loosen them are closed too.
+bool has_open_tolerances(const Config& config);
+
+/// The settings of a term that the tuner adds.
+TermConfig new_term(const Config& config);
+
+/// Hands those settings of `solver` to the terms that they cannot have of their own.
+void spread_solver(Config& config);
+
+/// Whether `chosen` has the filters of each quark for which `given` fixes them.
+bool has_terms_of(const Config& chosen, const Config& given);
+
+/// `given`, with its open settings as `chosen` has them, as far as the two have the same terms.
+Config with_choices(Config given, const Config& chosen);
+
+/// With nothing left open. The trajectories that tuned count as its warm-up.
+Config frozen(Config config);
+
+/// With as many fields in use as the tuner's choices are likely to need, for the memory plan.
+Config roomiest(Config config);
+
+}  // namespace pfhmc

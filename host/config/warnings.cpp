@@ -1,0 +1,81 @@
+// Settings that are allowed but unlikely to be meant.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "host/config/config.hpp"
+
+namespace pfhmc {
+namespace {
+
+using Warnings = std::vector<std::string>;
+
+void warn_of_measurements(const Config& config, Warnings& warnings) {
+    const MeasureRequest& request = config.measure.request;
+    const std::vector<QuarkConfig>& quarks = config.quarks;
+    const auto is_measured = [&](const QuarkConfig& quark) { return quark.kappa == request.kappa; };
+    if ((request.pion || request.spectrum) && !quarks.empty() &&
+        std::ranges::none_of(quarks, is_measured)) {
+        warnings.push_back(fmt::format(
+            "measure.kappa = {} is no quark's kappa, so the pion and the spectrum are partially "
+            "quenched. Remove the key to measure at {}",
+            request.kappa, quarks[0].kappa));
+    }
+    if (request.wall_sources > 0 && !request.pion) {
+        warnings.emplace_back("measure.wall_sources has no effect without measure.pion");
+    }
+    const auto is_twisted = [](const QuarkConfig& quark) { return quark.twisted_mass > 0; };
+    if (std::ranges::any_of(quarks, is_twisted) &&
+        (request.reweighting == 0 || config.measure.every == 0)) {
+        warnings.emplace_back(
+            "means over a chain with a twisted_mass need its weights, and none are measured: set "
+            "measure.reweighting and measure.every");
+    }
+}
+
+void warn_of_ellipses(const Config& config, Warnings& warnings) {
+    const Ellipse wanted = default_ellipse(config.dirac);
+    for (std::size_t q = 0; q < config.quarks.size(); ++q) {
+        const QuarkConfig& quark = config.quarks[q];
+        if (quark.open.ellipse || quark.filters.empty() || quark.filters[0].order == 0) continue;
+        if (quark.ellipse == wanted || quark.ellipse != Ellipse{}) continue;
+        warnings.push_back(fmt::format(
+            "quarks[{}].ellipse is the default of Wilson quarks, and a clover term is likely to "
+            "reach beyond it. Remove the key to get mu = {} and nu = {}",
+            q, wanted.mu, wanted.nu));
+    }
+}
+
+/// A shared key that was changed from its default, while every term has a value of its own.
+void warn_of_unused_keys(const Config& config, Warnings& warnings) {
+    std::vector<TermConfig> terms;
+    for (const QuarkConfig& quark : config.quarks) {
+        for (const FilterConfig& filter : quark.filters) terms.push_back(filter.term);
+        terms.push_back(quark.term);
+    }
+    const TermConfig shared{{config.hmc.scheme, 0}, config.solver};
+    const TermConfig defaults{{HmcConfig{}.scheme, 0}, {}};
+    const auto check = [&](const char* key, const auto& value) {
+        if (terms.empty() || value(shared) == value(defaults)) return;
+        if (std::ranges::find(terms, value(shared), value) != terms.end()) return;
+        warnings.push_back(fmt::format("{} reaches no term, since each has its own", key));
+    };
+    check("solver.method", [](const TermConfig& t) { return t.solver.method; });
+    check("solver.guess", [](const TermConfig& t) { return t.solver.guess; });
+    check("solver.force_tolerance", [](const TermConfig& t) { return t.solver.force_tolerance; });
+    check("solver.action_tolerance", [](const TermConfig& t) { return t.solver.action_tolerance; });
+    terms.push_back({config.gauge.integration, {}});
+    check("hmc.scheme", [](const TermConfig& t) { return t.integration.scheme; });
+}
+
+}  // namespace
+
+std::vector<std::string> config_warnings(const Config& config) {
+    Warnings warnings;
+    warn_of_measurements(config, warnings);
+    warn_of_ellipses(config, warnings);
+    if (!config.hmc.tune) warn_of_unused_keys(config, warnings);
+    return warnings;
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,44 @@
+// The pion and axial correlators of a quark, on the links that the workspace's operator has.
+#pragma once
+
+#include <functional>
+
+#include "host/records.hpp"
+#include "solvers/inverter.hpp"
+
+namespace pfhmc {
+
+/// True for each time slice on an open boundary, where quarks vanish.
+std::vector<bool> boundary_slices(const Lattice& lattice);
+
+/// With S = D⁻¹ source: pion(t) = Σ S†S and axial(t) = −Σ S†γ_t S over the slice t.
+class Correlators {
+public:
+    /// `solved` is called after each propagator's column: 12 for a point, and 1 for a wall.
+    Correlators(Workspace& workspace, const Operator& op, const SolverSettings& settings,
+                std::function<void()> solved = {});
+
+    /// From (0, 0, 0, time). Throws InputError for a time at which there are no quarks.
+    SourceCorrelators from_point(int time);
+    /// An estimate of the mean of that over the points of one slice. The slice and the noise are
+    /// functions of the arguments.
+    SourceCorrelators from_wall(std::uint64_t seed, std::int64_t trajectory, int number);
+
+private:
+    SourceCorrelators zeros(int time) const;
+    /// Overwrites the source.
+    void add_column(Spinor& on_even, Spinor& on_odd, double weight, SourceCorrelators& sums);
+    Spinor solve_on_every_slice(const Spinor& b);
+
+    Dirac& dirac_;
+    Operator op_;
+    Inverter inverter_;
+    std::function<void()> solved_;
+    std::vector<bool> boundary_;
+};
+
+/// That of the Wilson operator, from the origin.
+std::vector<double> pion_correlator(Workspace& workspace, const GaugeField& links, double kappa,
+                                    const SolverSettings& settings);
+
+}  // namespace pfhmc

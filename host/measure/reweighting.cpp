@@ -1,0 +1,42 @@
+#include "host/measure/reweighting.hpp"
+
+#include <cmath>
+#include <numbers>
+
+#include "host/measure/correlators.hpp"
+#include "host/measure/noise.hpp"
+#include "kernels/fields/slices.hpp"
+
+namespace pfhmc {
+
+double twisted_mass_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
+                           int sources, const std::function<void()>& solved) {
+    constexpr double tolerance = 1e-10;
+    Lattice& lattice = workspace.lattice();
+    SolverSettings settings = config.solver;
+    settings.guess = 0;
+    double weight = 1;
+    int doublet = 0;
+    for (const QuarkConfig& quark : config.quarks) {
+        const double m = quark.twisted_mass;
+        if (m == 0) continue;
+        const Operator op(quark.kappa, config.dirac);
+        Inverter plain(workspace, op, settings);
+        Inverter twisted(workspace, op.twisted(std::numbers::sqrt2 * m), settings);
+        // The mean of exp(−m⁴ η† K⁻¹ (K + 2m²)⁻¹ η), with η where the quarks are.
+        double sum = 0;
+        for (int source = 0; source < sources; ++source) {
+            Spinor eta = gaussian_spinor(
+                lattice, measurement_noise::weight(config.hmc.seed, trajectory, doublet, source));
+            clear_slices(eta, boundary_slices(lattice));
+            const Spinor x = plain.invert_k(eta, tolerance);
+            sum += std::exp(-std::pow(m, 4) * dot(x, twisted.invert_k(eta, tolerance)).real());
+            if (solved) solved();
+        }
+        weight *= sum / sources;
+        ++doublet;
+    }
+    return weight;
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,17 @@
+// The weight that takes a chain with twisted masses to the action without them.
+#pragma once
+
+#include <functional>
+
+#include "host/config/config.hpp"
+#include "solvers/workspace.hpp"
+
+namespace pfhmc {
+
+/// An unbiased estimate of Π det[K (K + 2m²) / (K + m²)²] over the config's twisted doublets, on
+/// the links that the workspace's operator has. `solved` is called after each of a doublet's
+/// `sources` noise vectors.
+double twisted_mass_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
+                           int sources, const std::function<void()>& solved = {});
+
+}  // namespace pfhmc

@@ -1,0 +1,45 @@
+// Warnings, while a chain is made, that it does not move or is not in equilibrium. They look at the
+// chain's recent past, across legs. Local to a rank.
+#pragma once
+
+#include <set>
+#include <string>
+
+#include "host/config/config.hpp"
+#include "host/run/run_observer.hpp"
+
+namespace pfhmc {
+
+/// The end of a warning at this trajectory: how `command` must be changed to tune as long again.
+std::string tuning_hint(const Config& config, const std::string& command, std::int64_t trajectory);
+
+class ChainWatch {
+public:
+    ChainWatch(const Config& config, RunObserver& observer)
+        : config_(config), observer_(observer) {}
+
+    void recall(const RecentValues& past) { recent_ = past; }
+    /// Of a chain that has tuned itself.
+    void expect(double acceptance, const std::string& command) {
+        forecast_ = acceptance;
+        command_ = command;
+    }
+    /// `accepts` includes this trajectory.
+    void add(const TrajectoryRecord& record, const AcceptCount& accepts);
+    /// Of a trajectory after the warm-up.
+    void add(const Measurements& measurements);
+
+private:
+    std::string cause_of_stall(const AcceptCount& accepts) const;
+    /// Once in a leg for each topic.
+    void warn(const std::string& topic, const std::string& finding);
+
+    const Config& config_;
+    RunObserver& observer_;
+    RecentValues recent_;
+    double forecast_ = 0;
+    std::string command_;
+    std::set<std::string> warned_;
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,157 @@
+// The Chooser's surveys, its forecast from them, and the steps that follow.
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+
+#include "host/tune/chooser.hpp"
+
+namespace pfhmc {
+namespace {
+
+constexpr double recipe_acceptance = 0.7;
+/// The forecast of the variance counts at most as much as this many trajectories' ΔH.
+constexpr double forecast_weight = 12;
+constexpr double least_spike = 3;
+/// Steps that have been tried are worth so much more than a forecast's best.
+constexpr double tried_bonus = 1.03;
+
+std::vector<std::string> keys_of(const Config& config) {
+    std::vector<std::string> keys;
+    for (const TermPlan& plan : plan_terms(config)) keys.push_back(survey_key(plan));
+    return keys;
+}
+
+}  // namespace
+
+Integrations integrations_of(const Config& config) {
+    Integrations terms;
+    for (const TermPlan& plan : plan_terms(config)) terms.push_back(plan.config.integration);
+    return terms;
+}
+
+std::size_t last_term_of(const Config& config, std::size_t quark) {
+    std::size_t place = 0;
+    for (std::size_t q = 0; q <= quark; ++q) place += config.quarks[q].filters.size() + 1;
+    return place;
+}
+
+std::string describe_terms(const Config& config) {
+    std::vector<std::string> terms;
+    for (const TermPlan& plan : plan_terms(config)) {
+        terms.push_back(fmt::format("{} ×{}", plan.name, plan.config.integration.steps));
+        if (plan.order == 0 || plan.kind == TermKind::Polynomial) continue;
+        terms.back() += fmt::format(" (μ {}, ν {})", plan.ellipse.mu, plan.ellipse.nu);
+    }
+    return fmt::to_string(fmt::join(terms, ", "));
+}
+
+bool Chooser::has_survey() const {
+    return !experience_.sightings.empty() && experience_.terms == keys_of(config_);
+}
+
+void Chooser::survey() {
+    Experience::Sighting sighting{now, probe_.survey(plan_terms(config_), experience_.draws++), {}};
+    for (const Spectrum& ends : experience_.modes.back().of_quarks)
+        sighting.lowest.push_back(ends.lambda_min);
+    if (!has_survey()) {
+        experience_.terms = keys_of(config_);
+        experience_.sightings.clear();
+        experience_.caution.top_frequencies.clear();
+    }
+    experience_.sightings.push_back(std::move(sighting));
+}
+
+std::optional<double> Chooser::wrong_temperature() {
+    // In equilibrium ⟨F_gauge·F⟩ = ⟨∇²S_gauge⟩.
+    const std::vector<Brackets>& gauge = experience_.sightings.back().survey.brackets[0];
+    const double laplacian = probe_.gauge_laplacian();
+    double product = 0;
+    for (const Brackets& pair : gauge) product += pair.forces;
+    const double sigma = std::sqrt(std::abs(gauge[0].rates + gauge[0].stiffness));
+    if (std::abs(product - laplacian) <= 0.03 * std::abs(laplacian) + 5 * sigma) return {};
+    return product / laplacian;
+}
+
+double Chooser::stiffening(std::size_t quark, double lowest) const {
+    // A mode λ of K gives S″ an eigenvalue ∝ 1/λ.
+    return std::sqrt(lowest / experience_.hard_mode(quark));
+}
+
+Forecaster Chooser::forecaster(double scale) const {
+    std::vector<Survey> surveys;
+    for (const Experience::Sighting& sighting : experience_.sightings)
+        surveys.push_back(sighting.survey);
+    Caution caution = experience_.caution;
+    caution.scale *= scale;
+    for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
+        const std::size_t k = last_term_of(config_, q);
+        double mean = 0;
+        for (const Experience::Sighting& sighting : experience_.sightings) {
+            mean += sighting.survey.terms[k].top_frequency * stiffening(q, sighting.lowest[q]) /
+                    static_cast<double>(surveys.size());
+        }
+        caution.top_frequencies[k] = std::max(caution.top_frequencies[k], mean);
+    }
+    return {std::move(surveys), config_.hmc.length, std::move(caution)};
+}
+
+Forecast Chooser::forecast() const {
+    return forecaster()(integrations_of(config_));
+}
+
+double Chooser::worth_of_forecast() const {
+    // The mean ΔH² of n trajectories has the relative error (2/n)^½.
+    return 2 / (2 / forecast_weight +
+                std::pow(forecaster().relative_error(integrations_of(config_)), 2));
+}
+
+Uncertain Chooser::acceptance() const {
+    const double worth = worth_of_forecast();
+    const double variance = experience_.calibration(worth) * forecast().variance;
+    const double spread =
+        1 + std::sqrt(2 / (worth + static_cast<double>(experience_.trials.size())));
+    return {acceptance_at(variance),
+            (acceptance_at(variance / spread) - acceptance_at(variance * spread)) / 2};
+}
+
+double Chooser::cost_of(const Forecast& forecast) const {
+    return effort(forecast, goal_.objective) / acceptance_at(forecast.variance);
+}
+
+Forecast Chooser::set_steps(Config& config, const Forecaster& forecaster, const Goal& goal) const {
+    const Integrations start = integrations_of(config);
+    std::vector<Freedom> freedom;
+    for_each_term(config, [&](TermConfig& term, std::size_t) {
+        freedom.push_back({term.open.scheme, term.open.steps});
+    });
+    const Integrations chosen =
+        by_recipe_
+            ? recipe_steps(forecaster, start, freedom, goal.acceptance.value_or(recipe_acceptance))
+            : cheapest_steps(forecaster, start, freedom, goal);
+    for_each_term(config, [&](TermConfig& term, std::size_t k) { term.integration = chosen[k]; });
+    return forecaster(chosen);
+}
+
+void Chooser::choose_steps(double caution, bool keeps) {
+    const Forecaster calibrated =
+        forecaster(caution * experience_.calibration(worth_of_forecast()));
+    const Integrations old = integrations_of(config_);
+    Config changed = config_;
+    const Forecast before = calibrated(old);
+    keeps &= cost_of(before) < tried_bonus * cost_of(set_steps(changed, calibrated, goal_));
+    keeps &= acceptance_at(before.variance) >= goal_.acceptance.value_or(0);
+    for (std::size_t k = 0; k < old.size(); ++k)
+        keeps &= old[k].steps >= calibrated.fewest_steps(k, old[k].scheme);
+    if (!keeps) config_ = changed;
+}
+
+bool Chooser::is_spike(double dH) const {
+    return std::abs(dH) > std::max(least_spike, 5 * std::sqrt(forecast().variance));
+}
+
+void Chooser::take_caution(double variance, bool is_spike) {
+    experience_.caution = forecaster().after_excess(integrations_of(config_), variance, is_spike);
+}
+
+}  // namespace pfhmc

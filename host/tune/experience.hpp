@@ -1,0 +1,55 @@
+// What the tuner has learnt along a chain, and what follows from it. No device is used here.
+#pragma once
+
+#include <string>
+
+#include "host/records.hpp"
+#include "host/tune/steps.hpp"
+
+namespace pfhmc {
+
+struct Uncertain {
+    double value = 0;
+    double error = 0;
+};
+
+struct Experience {
+    /// `at` counts the trajectories before it.
+    struct Modes {
+        std::int64_t at;
+        std::vector<Spectrum> of_quarks;
+    };
+    struct Sighting {
+        std::int64_t at;
+        Survey survey;
+        std::vector<double> lowest;  ///< of each quark's K on that field
+    };
+    struct Trial {
+        std::int64_t at;
+        double variance;  ///< as it was forecast
+        double dH;
+    };
+
+    std::vector<Modes> modes;
+    /// The sightings and the caution's frequencies are of these terms, by their survey_key().
+    std::vector<std::string> terms;
+    std::vector<Sighting> sightings;
+    std::vector<Trial> trials;
+    Caution caution;
+    /// Of noise, for surveys and for trajectories that are not the chain's.
+    int draws = 1;
+
+    /// Keeps the newest modes and the newest sighting in any case.
+    void forget_before(std::int64_t at);
+
+    /// The lowest mode that the steps must bear: 1.5 standard deviations of ln λ below its mean.
+    double hard_mode(std::size_t quark) const;
+    /// One that the chain is not expected to leave in 10⁶ trajectories.
+    SpectralRange safe_range(std::size_t quark) const;
+
+    /// The factor on the forecast variances that best explains the trials, if the forecast counts
+    /// for `worth` of them.
+    double calibration(double worth) const;
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,57 @@
+#include "kernels/fields/bundles.hpp"
+
+#include "kernels/launch.hpp"
+
+namespace pfhmc {
+
+Column::Column(Lattice& lattice, int elements)
+    : lattice_(&lattice),
+      elements_(elements),
+      buffer_(lattice.pool().zeros(lattice.sizes().bytes(elements, 12, Precision::Single))) {}
+
+Column::Column(Lattice& lattice)
+    : lattice_(&lattice),
+      elements_(lattice.geometry().half),
+      buffer_(lattice.pool().acquire(lattice.sizes().spinor(Precision::Single))) {}
+
+void add_dots(std::span<const Column> fields, const Column& x, ExactSum* sums) {
+    for (std::size_t first = 0; first < fields.size(); first += bundle_size) {
+        BundleDots kernel{{}, std::min<int>(bundle_size, fields.size() - first), {}, {x.data()}};
+        for (int k = 0; k < kernel.count; ++k) kernel.fields[k] = {fields[first + k].data()};
+        launch(x.lattice(), {"Krylov bases", 96.0 * (kernel.count + 1), 96.0 * kernel.count},
+               kernel, {{x.elements()}, {sums + 2 * first, 2 * kernel.count}});
+    }
+}
+
+std::vector<std::complex<double>> dots(std::span<const Column> fields, const Column& x) {
+    if (fields.empty()) return {};
+    add_dots(fields, x, x.lattice().scratch_sums());
+    const std::vector<double> sums =
+        x.lattice().take_scratch_sums(2 * static_cast<int>(fields.size()));
+    std::vector<std::complex<double>> result;
+    for (std::size_t k = 0; k < fields.size(); ++k)
+        result.emplace_back(sums[2 * k], sums[2 * k + 1]);
+    return result;
+}
+
+void add_multiples(Column& x, double keep, std::span<const Column> fields,
+                   std::span<const std::complex<double>> factors, ExactSum* norm) {
+    for (std::size_t first = 0; first == 0 || first < fields.size(); first += bundle_size) {
+        const int count = std::min<int>(bundle_size, fields.size() - first);
+        BundleSum kernel{{}, count, {}, {}, first == 0 ? keep : 1, {x.data()}};
+        for (int k = 0; k < count; ++k) {
+            kernel.fields[k] = {fields[first + k].data()};
+            kernel.factors[k] = coefficient(factors[first + k]);
+        }
+        const bool has_norm = norm != nullptr && first + count == fields.size();
+        launch(x.lattice(), {"Krylov bases", 96.0 * (count + 2), 96.0 * count}, kernel,
+               {{x.elements()}, {norm, has_norm ? 1 : 0}});
+    }
+}
+
+void apply_gamma5(Spinor& x) {
+    launch(x.lattice(), {"vector algebra", spinor_bytes<double>}, Gamma5{{}, view<double>(x)},
+           over_one_parity(x.lattice()));
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,65 @@
+// The links, in double precision, as two rows each.
+#pragma once
+
+#include <complex>
+
+#include "kernels/fields/noise_stream.hpp"
+#include "kernels/layout/lattice.hpp"
+
+namespace pfhmc {
+
+class GaugeField final : public LinkStore {
+public:
+    /// With undefined content.
+    explicit GaugeField(Lattice& lattice);
+
+    Lattice& lattice() const { return *lattice_; }
+    void set_cold();
+    void set_hot(const NoiseStream& stream);
+    void assign(const GaugeField& other);
+    /// Projects each link onto SU(3), and zeroes those that open boundaries leave out.
+    void reunitarize();
+
+    /// A file's third rows are kept for averages() and get_slice() until the links next change.
+    const OwnedSites& owned() const override { return owned_; }
+    void get_slice(std::size_t slice, std::span<double> links) override;
+    void set_slice(std::size_t slice, std::span<const double> links) override;
+    LinkAverages averages() override { return measure_averages(); }
+    LinkAverages measure_averages() const;
+    bool is_open() const override { return lattice_->geometry().open; }
+    /// From now on the third rows are rebuilt from the first two.
+    void drop_third_rows() { third_rows_.reset(); }
+
+    /// For kernels: to read the rank's own links, to read neighbours too, and to write.
+    double* data() const { return static_cast<double*>(rows_.get()); }
+    double* data_with_halo() const;
+    double* data_to_change();
+    /// Equal stamps mean equal links.
+    std::uint64_t stamp() const { return stamp_; }
+
+private:
+    void start(bool hot, const NoiseStream& stream);
+    void reorder(std::size_t slice, void* natural, bool importing);
+
+    Lattice* lattice_;
+    OwnedSites owned_;
+    Buffer rows_;
+    Buffer third_rows_;
+    std::uint64_t stamp_;
+    mutable std::uint64_t halo_stamp_ = 0;
+};
+
+struct CloverAverages {
+    double energy;  ///< the mean of −Σ_{μ<ν} tr F_μν²
+    double charge;  ///< with ε_xyzt = +1
+};
+
+CloverAverages clover_averages(const GaugeField& links);
+
+/// The mean of tr / 3 of the product of the links round the time direction; 0 if that is open.
+std::complex<double> polyakov_loop(const GaugeField& links);
+
+/// The root mean square of the difference of two fields' matrix elements.
+double distance(const GaugeField& a, const GaugeField& b);
+
+}  // namespace pfhmc

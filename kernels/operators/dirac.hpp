@@ -1,0 +1,143 @@
+// Applies any Operator: the hopping term H, M on the even sites, and K.
+// The precision of a call is that of its spinors. Calls count their work in the lattice's Cost.
+#pragma once
+
+#include <array>
+
+#include "kernels/fields/dynamics.hpp"
+#include "kernels/fields/spinor.hpp"
+
+namespace pfhmc {
+
+class DerivedFields;
+class SpinorHalo;
+struct StepLength;
+template <class T>
+struct Outlet;
+template <class T>
+struct HopSource;
+enum class Stop : std::uint8_t;
+
+inline constexpr int even = 0;
+inline constexpr int odd = 1;
+
+enum class Adjoint : bool { No, Yes };
+
+/// What the last hop of an operator A does besides: out = scale · A in + shift · w + addend.
+struct Fusion {
+    double scale = 1;
+    std::complex<double> shift = 0;
+    const Spinor* w = nullptr;
+    const Spinor* addend = nullptr;  ///< may be `out`
+    /// Takes this rank's |out|²; with a shadow, the next four take in†out and shadow†out.
+    ExactSum* sums = nullptr;
+    const Spinor* shadow = nullptr;
+
+    /// For solvers: nothing is done once the flag is set.
+    const Stop* stop = nullptr;
+    /// As in a CG: the first hop finds the step length α, and the scale is −α.
+    StepLength* cg = nullptr;
+
+    /// For K in two halves. M leaves here what M† needs beside its input, if anything, and the sum
+    /// is then in†K in. M† is given the same field, and the input of the first half.
+    Spinor* handover = nullptr;
+    const Spinor* k_input = nullptr;
+    /// S⁻¹ M† S in the place of M†; see Dirac::into_similar().
+    bool similar = false;
+    /// With a shadow, three more sums take |in|² and shadow†in.
+    bool sums_of_input = false;
+    /// The kernel that made the input had the operator's outlet, or Dirac::pack() was called.
+    bool is_packed = false;
+    /// The output is that of the first half of K, and M† is told that it is packed.
+    bool packs_for_adjoint = false;
+};
+
+/// A field on the even sites, and its hop to the odd ones.
+struct BothParities {
+    const Spinor& even;
+    const Spinor& odd;
+};
+
+/// The steps from x to K x, which are also what the derivative of K needs.
+struct Stages {
+    Stages(Lattice& lattice, Precision precision)
+        : odd(lattice, precision), image(lattice, precision), image_odd(lattice, precision) {}
+
+    /// M x as the left vector of a derivative.
+    BothParities left() const { return {divided ? *divided : image, image_odd}; }
+
+    Spinor odd;                     ///< A⁻¹ H x
+    Spinor image;                   ///< M x
+    Spinor image_odd;               ///< A⁻¹ H† A⁻¹ M x
+    std::optional<Spinor> divided;  ///< A⁻¹ M x, unless A is 1
+};
+
+class Dirac {
+public:
+    explicit Dirac(Lattice& lattice);
+    ~Dirac();
+
+    Lattice& lattice() const { return lattice_; }
+    /// The links of the calls that follow, during which they must neither change nor move.
+    void use(const GaugeField& links);
+    /// Brings what the operator derives from the links up to date. Every call does this itself, but
+    /// work that is recorded once and replayed needs it beforehand. Returns the hops' links.
+    void* prepare(Precision precision, const Operator& op = {});
+    DerivedFields& derived() { return *derived_; }
+
+    /// out = A⁻¹ H in or A⁻¹ H† in, where `parity` is that of `out`.
+    void hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, const Operator& op = {});
+    /// out = M in or M† in, leaving the odd sites' part in `halfway`. `out` must not be `in`.
+    void apply_m(Spinor& out, const Spinor& in, Spinor& halfway, const Operator& op,
+                 Adjoint adjoint, const Fusion& fusion = {});
+    void apply_m(Spinor& out, const Spinor& in, const Operator& op, Adjoint adjoint,
+                 const Fusion& fusion = {});
+    /// out = K in, which may be in place.
+    void apply_k(Spinor& out, const Spinor& in, const Operator& op, const Fusion& fusion = {});
+    /// The stages of x, and K x too if `out` is given.
+    Stages stages(const Spinor& x, const Operator& op, Spinor* out = nullptr,
+                  const Fusion& fusion = {});
+    /// On many GPUs, the kernel that makes the input of M or of M† can pack its halo. Nothing else
+    /// may be applied in between.
+    template <class T>
+    Outlet<T> outlet(const Operator& op, Adjoint adjoint);
+    /// Stands in for such a kernel.
+    void pack(const Spinor& in, const Operator& op, Adjoint adjoint);
+    /// Whether Fusion::handover is of use.
+    static bool hands_over(const Operator& op) { return op.action.has_site_term(); }
+
+    /// M† may take one more pass over the fields than M, but S⁻¹ M† S never does. These are
+    /// x ← S⁻¹ x and x ← S x in double precision; for M, and for the Wilson operator, S is 1.
+    static bool has_similar(const Operator& op, Adjoint adjoint) {
+        return adjoint == Adjoint::Yes && op.action.has_site_term();
+    }
+    void into_similar(Spinor& x, const Operator& op) { divide_by_site_term(x, even, x, op); }
+    void out_of_similar(Spinor& x, const Operator& op);
+
+    /// Makes y, and `y_odd`, the left vector of a derivative.
+    BothParities extend_left(Spinor& y, Spinor& y_odd, const Operator& op);
+    /// Sets or adds the derivative of 2 Re(weight Y†MX) by the hops' links, given the odd parts.
+    /// For the Wilson operator that is the force; QuarkDerivative gives it for any.
+    void derivative(AlgebraField& force, bool accumulate, const Operator& op,
+                    std::complex<double> weight, const BothParities& y, const BothParities& x);
+
+    /// out = A⁻¹ in, which may be in place.
+    void divide_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op);
+    /// out = A in, in single precision and for an A other than 1.
+    void multiply_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op);
+    /// A single-precision field with its halo for H, which lasts until the next hop.
+    HopSource<float> with_ghosts(const Spinor& in, int parity, const Operator& op);
+    /// Σ ln det A, by parity.
+    std::array<double, 2> log_determinant(const Operator& op);
+    /// Throws RunError if an A that was used since the last call is not positive.
+    void check_site_terms();
+    /// Those of the hops.
+    const GaugeField& smeared_links(const Operator& op);
+
+private:
+    Lattice& lattice_;
+    std::unique_ptr<DerivedFields> derived_;
+    std::unique_ptr<SpinorHalo> halo_;
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,59 @@
+// What the recurrences of all solvers share. Their scalars live on the device.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/algebra/exact_sum.hpp"
+
+namespace pfhmc {
+
+/// Why an iteration has stopped. Kernels that are given this flag do nothing once it is set, so the
+/// result does not depend on how many more iterations the host has queued.
+enum class Stop : std::uint8_t {
+    Running = 0,
+    Converged,
+    NeedsRefresh,    ///< rounding may have drawn the residual away from the true one
+    SingleSuffices,  ///< the next lower precision can finish the shifted systems
+    Exhausted,
+    BrokeDown,  ///< a number is not finite, or BiCGstab has stalled
+};
+
+/// What the host reads of a solve.
+struct SolverStatus {
+    double source2;    ///< |b|²
+    double residual2;  ///< |r|²
+    int iterations;
+    Stop stop;
+    double to_go = 1;  ///< the factor by which |r|² must yet fall for the next stop
+};
+
+/// What both solvers are told at their start.
+struct SolverGoal {
+    double tolerance;
+    int max_iterations;
+    /// For BiCGstab: the norm² that the tolerance refers to, if not that of its own source.
+    double reference2;
+};
+
+PFHMC_HD bool is_finite(double value) {
+    return value - value == 0;
+}
+
+/// −α = −numerator / sums[0], which an operator can work out beside a hop that does not need it
+/// yet.
+struct StepLength {
+    ExactSum sums[2];  ///< the second is its owner's
+    double numerator;
+    double minus_alpha;
+
+    PFHMC_HD void find() { minus_alpha = -(numerator / sums[0].take()); }
+};
+
+/// A scalar step runs begin(), then each(k) for k < count() in parallel, then end().
+struct ScalarStep {
+    PFHMC_HD int count() const { return 0; }
+    PFHMC_HD void each(int) const {}
+    PFHMC_HD void end() const {}
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,99 @@
+// Fields of clover blocks where they meet spinors.
+#pragma once
+
+#include "kernels/algebra/block.hpp"
+#include "kernels/algebra/spin.hpp"
+#include "kernels/site/kernel.hpp"
+
+namespace pfhmc {
+
+template <class T>
+using BlockView = View<T, 18>;
+
+/// The upper or the lower two spins of this site.
+template <class Site, class T, class V = typename Site::Value>
+PFHMC_HD Vector<V, 6> chiral_half(Site& site, SpinorView<T> field, int chirality) {
+    Vector<V, 6> x;
+    PFHMC_UNROLL
+    for (int k = 0; k < 3; ++k) {
+        const Vector<V, 2> two = site.pair(field, 3 * chirality + k);
+        x[2 * k] = two[0];
+        x[2 * k + 1] = two[1];
+    }
+    return x;
+}
+
+/// x ← the two blocks of this site times x.
+template <class Site, class T, class V>
+PFHMC_HD void apply_blocks(Site& site, const Geometry& geometry, BlockView<T> blocks, int parity,
+                           FullSpinor<V>& x) {
+    PFHMC_UNROLL
+    for (int chirality = 0; chirality < 2; ++chirality) {
+        const int index = geometry.block_index(parity, chirality, site.index);
+        const auto next = site.lookahead(blocks, index);
+        const auto piece = [&](int k) {
+            next.request(k, 9);
+            return site.pair_at(blocks, index, k);
+        };
+        const Vector<V, 6> y = block_times(piece, x.c + 6 * chirality);
+        PFHMC_UNROLL
+        for (int k = 0; k < 6; ++k) x[6 * chirality + k] = y[k];
+        site.settle(x);
+    }
+}
+
+/// out = A⁻¹ in on the sites of one parity, which may be in place.
+template <class T>
+struct DivideBySiteTerm : Kernel<T> {
+    static constexpr double flops = 504;
+
+    Geometry geometry;
+    int parity;
+    BlockView<T> inverse;
+    SpinorView<T> in, out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        auto x = site.load(in, site.index);
+        apply_blocks(site, geometry, inverse, parity, x);
+        site.store(out, site.index, x);
+    }
+};
+
+/// Sets or adds the blocks of the Hermitian part of weight · (x − less) y†. `less` may be null.
+template <class T>
+struct SiteOuterProduct : Kernel<T> {
+    static constexpr double flops = 680;
+
+    Geometry geometry;
+    int parity;
+    SpinorView<T> x, less, y;
+    Complex<double> weight;
+    bool accumulate;
+    BlockView<RealOf<T>> out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        PFHMC_NO_UNROLL
+        for (int chirality = 0; chirality < 2; ++chirality) {
+            Vector<V, 6> a = chiral_half(site, x, chirality);
+            if (less) a = multiply_add(V(-1.0), chiral_half(site, less, chirality), a);
+            a = spread<V>(0.5 * weight) * a;
+            const Vector<V, 6> b = chiral_half(site, y, chirality);
+            Block<V> n;
+            PFHMC_UNROLL
+            for (int i = 0; i < 6; ++i) {
+                PFHMC_UNROLL
+                for (int j = 0; j < 6; ++j) {
+                    if (j < i) continue;
+                    set_entry(n, i, j, conj_multiply_add(a[j], b[i], conj_multiply(b[j], a[i])));
+                }
+            }
+            const int index = geometry.block_index(parity, chirality, site.index);
+            site.store(out, index, accumulate ? n + site.load(out, index) : n);
+        }
+    }
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,234 @@
+// The coarse operator X − κY, where Y hops between blocks and X = P†AP − κ P†HP stays within one;
+// and the linear algebra of a flexible Krylov method.
+#pragma once
+
+#include <variant>
+
+#include "kernels/site/aggregates.hpp"
+
+namespace pfhmc {
+
+/// sum += the twelve columns from element `first` on, times element `at` of a field.
+template <class Site, class Source, class V>
+PFHMC_HD void add_columns(Site& site, Vector<V, 12>& sum, CoarseMatrixView matrix, int first,
+                          int step, const Source& source, CoarseView field, int at) {
+    site.template add_multiples<12>(sum, matrix, first, step, [&](int column) {
+        const Complex<V> x = source.component_at(field, at, column);
+        return Vector<V, 2>{{x, x}};
+    });
+}
+
+/// out = addend + factor · (a matrix) in, on the sites of one parity. A call is a site and a group.
+struct CoarseProduct : CoarseKernel {
+    int parity;
+    CoarseMatrixView matrix;
+    CoarseView in, addend, out;  ///< the addend may be null
+    double factor;
+
+    template <class Site, class V>
+    PFHMC_HD void finish(Site& site, const Vector<V, 12>& sum) const {
+        site.store(
+            out, site.index,
+            addend ? multiply_add(V(factor), sum, site.load(addend, site.index)) : V(factor) * sum);
+    }
+};
+
+struct CoarseHop : CoarseProduct {
+    CoarseView ghosts;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const Call c = call(site.index, groups);
+        if (!exists(c.site)) return;
+        const Point p = coarse.point(parity, c.site);
+        auto sum = zero_vector<typename Site::Value, 12>();
+        const int n = columns();
+        int first = place(parity * coarse.half_stride + c.site, 8 * groups * n, 8 * c.k * n);
+        PFHMC_NO_UNROLL
+        for (int direction = 0; direction < 8; ++direction) {
+            const bool remote = coarse.is_remote(p, direction);
+            const Move move = coarse.move(p, direction);
+            const int neighbour =
+                remote ? coarse.ghost_index(p, direction) : (p.position + move.offset) >> 1;
+            PFHMC_NO_UNROLL
+            for (int group = 0; group < groups; ++group) {
+                site.rotated(remote ? 0 : move.rotation, [&](const auto& source) {
+                    add_columns(site, sum, matrix, first, 1 << tile_bits, source,
+                                remote ? ghosts : in, place(neighbour, groups, group));
+                });
+                first += 12 << tile_bits;
+            }
+        }
+        finish(site, sum);
+    }
+};
+
+struct CoarseSiteProduct : CoarseProduct {
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const Call c = call(site.index, groups);
+        if (!exists(c.site)) return;
+        auto sum = zero_vector<typename Site::Value, 12>();
+        const int n = columns();
+        PFHMC_NO_UNROLL
+        for (int group = 0; group < groups; ++group) {
+            const int first =
+                place(parity * coarse.half_stride + c.site, groups * n, c.k * n + 12 * group);
+            add_columns(site, sum, matrix, first, 1 << tile_bits, site, in,
+                        place(c.site, groups, group));
+        }
+        finish(site, sum);
+    }
+};
+
+/// As PackHalo. A call is a ghost and a group.
+struct PackCoarseHalo : CoarseKernel {
+    const int* faces;
+    CoarseView field, out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const Call c = call(site.index, groups);
+        if (faces[c.site] < 0) return;
+        int direction = 0;
+        while (c.site >= coarse.ghost_start[direction + 1]) ++direction;
+        const bool leaves = (coarse.outer_edges >> (direction ^ 1) & 1) != 0;
+        site.store(out, site.index,
+                   site.rotated(leaves ? coarse.rotation[direction] : 0, [&](const auto& source) {
+                       return source.load(field, place(faces[c.site], groups, c.k));
+                   }));
+    }
+};
+
+/// X⁻¹ by Gauss and Jordan's elimination. X needs no pivoting: the Hermitian part of an operator
+/// that is confined to a block is positive. A call is a site.
+struct InvertCoarseSite : CoarseKernel {
+    double kappa;
+    CoarseView inner, site_term;  ///< the second is P†(A − 1)P, or null
+    CoarseView work;
+    CoarseMatrixView inverse;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        if (!exists(site.index)) return;
+        const int n = columns();
+        const int elements = groups * n;
+        const auto at = [&](int group, int column) {
+            return place(site.index, elements, group * n + column);
+        };
+        const auto entry = [&](int row, int column) {
+            const Vector<V, 2> two = site.pair_at(work, at(row / 12, column), row % 12 / 2);
+            return row % 2 == 0 ? two[0] : two[1];
+        };
+        // column ← a · column + b · e_column
+        const auto rescale = [&](int column, const Complex<V>& a, double b) {
+            PFHMC_NO_UNROLL
+            for (int g = 0; g < groups; ++g) {
+                site.store(work, at(g, column),
+                           with_unit(a * site.load(work, at(g, column)), column - 12 * g, b));
+            }
+        };
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < elements; ++k) {
+            const int index = at(k / n, k % n);
+            Vector<V, 12> x = with_unit(V(-kappa) * site.load(inner, index), k % n - k / n * 12, 1);
+            site.store(work, index, site_term ? x + site.load(site_term, index) : x);
+        }
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < n; ++k) {
+            // With u = column k − e_k, the others lose u · (their entry k) / pivot.
+            const Complex<V> pivot = entry(k, k);
+            const Complex<V> minus_reciprocal = (V(-1.0) / norm2(pivot)) * conj(pivot);
+            rescale(k, {V(1.0), V(0.0)}, -1);
+            PFHMC_NO_UNROLL
+            for (int j = 0; j < n; ++j) {
+                if (j == k) continue;
+                const Complex<V> factor = entry(k, j) * minus_reciprocal;
+                PFHMC_NO_UNROLL
+                for (int g = 0; g < groups; ++g) {
+                    site.store(
+                        work, at(g, j),
+                        multiply_add(factor, site.load(work, at(g, k)), site.load(work, at(g, j))));
+                }
+            }
+            rescale(k, minus_reciprocal, 1);
+        }
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < elements; ++k) {
+            const int index = place(site.index, elements, k);
+            site.store(inverse, index, site.load(work, index));
+        }
+    }
+
+private:
+    /// Adds to component `row`, if there is one.
+    template <class V>
+    PFHMC_HD static Vector<V, 12> with_unit(Vector<V, 12> x, int row, double size) {
+        PFHMC_UNROLL
+        for (int k = 0; k < 12; ++k) x[k].re = x[k].re + V(k == row ? size : 0.0);
+        return x;
+    }
+};
+
+/// So many fields go through one launch.
+inline constexpr int bundle_size = 8;
+
+/// The sums are fields[k]†x.
+struct BundleDots : Kernel<float> {
+    static constexpr int sums = 2 * bundle_size;
+
+    int count;
+    SpinorView<float> fields[bundle_size];
+    SpinorView<float> x;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const auto own = site.load(x, site.index);
+        PFHMC_UNROLL
+        for (int k = 0; k < bundle_size; ++k) {
+            if (k < count) add_dot(site.totals + 2 * k, site.load(fields[k], site.index), own);
+        }
+    }
+};
+
+/// x ← keep · x + Σ factors[k] fields[k]. With keep = 0, x is not read. The sum is |x|².
+struct BundleSum : Kernel<float> {
+    static constexpr int sums = 1;
+
+    int count;
+    SpinorView<float> fields[bundle_size];
+    Complex<double> factors[bundle_size];
+    double keep;
+    SpinorView<float> x;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        FullSpinor<V> sum = keep != 0 ? V(keep) * site.load(x, site.index) : zero_vector<V, 12>();
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < count; ++k) {
+            sum = multiply_add(spread<V>(factors[k]), site.load(fields[k], site.index), sum);
+        }
+        site.store(x, site.index, sum);
+        site.totals[0] = norm2(sum);
+    }
+};
+
+/// x ← γ5 x
+struct Gamma5 : Kernel<double> {
+    SpinorView<double> x;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        PFHMC_UNROLL
+        for (int k = 3; k < 6; ++k)
+            site.set_pair(x, k, typename Site::Value(-1.0) * site.pair(x, k));
+    }
+};
+
+using MultigridKernel = std::variant<Restrict, Prolong, StoreInBasis, ColumnOfBasis, SplitHop,
+                                     GalerkinColumn, CoarseHop, CoarseSiteProduct, PackCoarseHalo,
+                                     InvertCoarseSite, BundleDots, BundleSum, Gamma5>;
+
+}  // namespace pfhmc

@@ -1,0 +1,84 @@
+#include <nlohmann/json.hpp>
+#include <numbers>
+
+#include "host/tune/self_tuner.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/environment.hpp"
+
+namespace pfhmc::test {
+namespace {
+
+TEST_CASE("the calibration finds the factor by which a forecast is off") {
+    const double factor = GENERATE(0.4, 1.0, 5.0);
+    Experience experience;
+    constexpr double forecast = 0.2;
+    for (std::uint32_t n = 0; n < 4000; ++n) {
+        const double radius = std::sqrt(-2 * std::log(uniform_number({1, n, 0})));
+        const double gaussian = radius * std::cos(2 * std::numbers::pi * uniform_number({1, n, 1}));
+        const double variance = factor * forecast;
+        experience.trials.push_back({0, forecast, variance / 2 + std::sqrt(variance) * gaussian});
+    }
+    CHECK(std::abs(experience.calibration(1) / factor - 1) < 0.1);
+    CHECK(std::abs(experience.calibration(1e9) - 1) < 0.02);
+}
+
+TEST_CASE("the margin for the lowest mode grows with its spread along the chain") {
+    const auto along = [](const std::vector<double>& lowest) {
+        Experience experience;
+        for (const double mode : lowest) experience.modes.push_back({0, {{mode, 2}}});
+        return experience;
+    };
+    const Experience calm = along({1e-4, 1e-4, 1e-4});
+    const Experience wild = along({1e-4 / 3, 1e-4, 3e-4});
+    CHECK(std::abs(calm.hard_mode(0) / 1e-4 - 1) < 1e-9);
+    CHECK(std::abs(wild.hard_mode(0) / 1e-4 - std::pow(3, -1.5)) < 1e-9);
+    CHECK(wild.safe_range(0).lowest < calm.safe_range(0).lowest / 10);
+    CHECK(calm.safe_range(0).highest == 3);
+}
+
+TEST_CASE("a failed solve and a spectrum out of range are repaired") {
+    const Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
+        "quarks": [{"kappa": 0.14, "flavours": 1, "filters": []}], "machine": {"backend": "cpu"},
+        "hmc": {"trajectories": 1, "length": 0.5, "tune": {"until": 1000}}})",
+                                       "test");
+    Engine engine(config, world());
+    engine.start(config.hmc);
+    std::string notes;
+    const TuningVoice voice{[&](const std::string& line) { notes += line; }, {}};
+    std::string state;
+    for (int n = 1; n <= 5; ++n)
+        state = run_tuning_trajectory(engine, config, state, n, voice, {}).state;
+    const auto after_spoiling = [&](const char* key, const nlohmann::json& value, int number) {
+        nlohmann::json spoilt = nlohmann::json::parse(state);
+        spoilt["choices"][nlohmann::json::json_pointer(key)] = value;
+        notes.clear();
+        const TuningStep step =
+            run_tuning_trajectory(engine, config, spoilt.dump(), number, voice, {});
+        CHECK(step.record.accepted);
+        CHECK(std::abs(step.record.dH) < 3);
+        state = step.state;
+        return stored_choices(state);
+    };
+    CHECK(after_spoiling("/solver/max_iterations", 3, 6).solver.max_iterations > 1000);
+    CHECK_THAT(notes, ContainsSubstring("did not converge"));
+    CHECK(after_spoiling("/quarks/0/range", {0.9, 1.0}, 7).quarks[0].range.highest > 2);
+}
+
+TEST_CASE("an abandoned trajectory leaves the links as they were, also the first") {
+    const Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
+        "machine": {"backend": "cpu"}, "hmc": {"trajectories": 1, "tune": {"until": 9}}})",
+                                       "test");
+    Engine engine(config, world());
+    engine.start(config.hmc);
+    GaugeField before(engine.lattice);
+    before.assign(engine.links);
+    const TuningVoice voice{[](const std::string&) {}, {}};
+    const auto give_up = [](double done) {
+        if (done > 0.5) throw std::range_error("enough");
+    };
+    CHECK_THROWS_AS(run_tuning_trajectory(engine, config, "", 1, voice, give_up), std::range_error);
+    CHECK(distance(engine.links, before) == 0);
+}
+
+}  // namespace
+}  // namespace pfhmc::test

@@ -1,0 +1,112 @@
+#include "solvers/multigrid.hpp"
+
+#include "solvers/bicgstab.hpp"
+#include "solvers/inverter.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/improved_reference.hpp"
+
+namespace pfhmc::test {
+namespace {
+
+constexpr CoarseShape small_blocks{{2, 2, 2, 2}, 6};
+
+}  // namespace
+
+TEST_CASE("the coarse operator is the fine one between the basis and its adjoint", "[device]") {
+    // The basis spans a vector v with its odd part, for which D v = (A M v, 0). So the coarse
+    // correction of M v is v itself.
+    const Operator op(0.12, {.c_sw = GENERATE(0.0, 1.3)});
+    Bench bench({4, 4, 4, 8}, TimeBoundary::Antiperiodic,
+                CoarseShape{{2, 2, 2, 2}, on_gpu() ? 6 : 12});
+    std::vector<Column> vectors;
+    for (int k = 0; k < bench.lattice.coarse_shape()->vectors; ++k) {
+        Spinor vector = vectors.emplace_back(bench.lattice).spinor();
+        assign(vector, 1, bench.noise(k));
+    }
+    CoarseOperator coarse(bench.dirac);
+    coarse.set_basis(vectors, op);
+    coarse.project(op);
+
+    const Spinor v = vectors[4].spinor();
+    Spinor image(bench.lattice, Precision::Single);
+    bench.dirac.apply_m(image, v, op, Adjoint::No);
+    CoarseOperator::Field source = coarse.make_field();
+    CoarseOperator::Field solution = coarse.make_field();
+    Column residual = coarse.make_column();
+    coarse.restrict(source, image);
+    coarse.reduce_source(residual, source, op.kappa);
+    Gcr(8, [&] {
+        return coarse.make_column();
+    }).run(solution[even], false, residual, 1e-10, 8, [&](Column& z, Column& w, const Column& r) {
+        const std::complex<double> one = 1;
+        add_multiples(z, 0, {&r, 1}, {&one, 1});
+        coarse.apply_schur(w, r, op.kappa);
+    });
+    coarse.complete(solution, source, op.kappa);
+    coarse.prolong(image, solution);
+    // The basis, the hops and the inverses are each rounded, on x86 without AVX-512 to 15 bits.
+    CHECK(relative_difference(download(image, even), download(v, even)) < 6 * 0x1p-14);
+}
+
+TEST_CASE("multigrid and 16 bits solve M, M† and a twisted K with any action") {
+    const auto [action, open] = GENERATE(table<DiracAction, bool>({
+        {DiracAction{}, false},
+        {{1.2, CloverForm::Standard, 0.9}, true},
+        {{1.2, CloverForm::Exponential, 1, {0.1, 1, true}}, false},
+    }));
+    const SolverSettings settings =
+        GENERATE(SolverSettings{SolverMethod::Multigrid, SolverPrecision::Mixed},
+                 SolverSettings{SolverMethod::Multigrid, SolverPrecision::Half},
+                 SolverSettings{SolverMethod::BiCgStab, SolverPrecision::Half},
+                 SolverSettings{SolverMethod::Cg, SolverPrecision::Half});
+    CAPTURE(action.c_sw, open, settings.method, settings.precision);
+    const Extents extents{4, 4, 4, 8};
+    Bench bench(extents, open ? TimeBoundary::Open : TimeBoundary::Antiperiodic, small_blocks);
+    const Operator op(0.16, action);
+    const ReferenceOperator reference({extents, download(bench.links)}, op, open);
+    const Spinor b = bench.noise(1);
+    const Numbers source = download(b, even);
+
+    Inverter inverter(bench.workspace, op, settings);
+    CHECK(relative_difference(reference.m(download(inverter.invert_m(b, 1e-11), even)), source) <=
+          1e-11);
+    CHECK(relative_difference(reference.m(download(inverter.invert_m_adjoint(b, 1e-11), even), -1),
+                              source) <= 1e-11);
+    const Numbers x =
+        download(Inverter(bench.workspace, op.twisted(0.05), settings).invert_k(b, 1e-10), even);
+    Numbers image = reference.m(reference.m(x), -1);
+    for (std::size_t n = 0; n < x.size(); ++n) image[n] += 0.0025 * x[n];
+    CHECK(relative_difference(image, source) <= 1e-10);
+    CHECK((bench.lattice.cost.coarse_hops > 0) == (settings.method == SolverMethod::Multigrid));
+}
+
+TEST_CASE("multigrid follows the links, and needs fewer iterations than BiCGstab", "[device]") {
+    const Extents extents{4, 4, 4, 4};
+    Bench bench(extents, TimeBoundary::Antiperiodic, small_blocks);
+    const SolveOptions options{on_gpu() ? 0.15 : 0.22, 1e-6, SolverPrecision::Half};
+    const Spinor b = bench.noise(1);
+    const AlgebraField momenta = gaussian_momenta(bench.lattice, {});
+    Spinor x(bench.lattice);
+    for (const double time : {0.0, 0.02, 0.2}) {
+        drift(bench.links, bench.links, momenta, {time});
+        const int plain = solve_bicgstab(bench.workspace, options, Adjoint::No, b, x).iterations;
+        CHECK(2 * bench.workspace.multigrid().solve(options, Adjoint::No, b, x).iterations < plain);
+        const Reference reference{extents, download(bench.links)};
+        CHECK(relative_difference(reference.m(download(x, even), options.kappa, 1),
+                                  download(b, even)) <= 1e-6);
+    }
+}
+
+TEST_CASE("where multigrid fails, the other methods take over") {
+    // Beyond the critical κ the smoother diverges.
+    Bench bench({4, 4, 4, 4}, TimeBoundary::Antiperiodic, small_blocks);
+    const Spinor b = bench.noise(1);
+    Spinor x(bench.lattice);
+    CHECK_THROWS_AS(bench.workspace.multigrid().solve({0.33, 1e-8}, Adjoint::No, b, x),
+                    SolverFailure);
+    x = Inverter(bench.workspace, 0.33, {SolverMethod::Multigrid}).invert_k(b, 1e-8);
+    const Reference reference{{4, 4, 4, 4}, download(bench.links)};
+    CHECK(relative_difference(reference.k(download(x, even), 0.33), download(b, even)) <= 1e-8);
+}
+
+}  // namespace pfhmc::test

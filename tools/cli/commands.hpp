@@ -1,0 +1,135 @@
+// The commands of `pfhmc`. Each is collective, prints through a Printer and throws on failure.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "host/config/config.hpp"
+#include "host/tune/tuner.hpp"
+#include "kernels/communication/communicator.hpp"
+#include "tools/cli/printer.hpp"
+
+namespace pfhmc {
+
+/// CONFIG with its --set and --backend flags.
+struct ConfigSource {
+    std::filesystem::path file;
+    std::vector<std::string> overrides;
+    std::optional<Backend> backend;
+};
+
+/// Every rank parses the bytes that rank 0 read. Sets the world's timeout to machine.timeout.
+/// A config for a chain has its warnings printed.
+Config load_config(const ConfigSource& source, Communicator& world, ConfigUse use = ConfigUse::Run);
+
+/// Local. Throws InputError unless a file may be written there; only `force` lets one be replaced.
+void check_destination(const std::filesystem::path& path, bool force);
+
+/// FIRST or FIRST:LAST, with 1 <= FIRST <= LAST. Throws InputError, naming the flag.
+std::pair<std::int64_t, std::int64_t> parse_range(const std::string& flag, const std::string& text);
+
+struct RunOptions {
+    ConfigSource config;
+    std::optional<std::filesystem::path> output;
+    std::optional<std::string> time_limit;
+    std::optional<std::string> capture;  ///< FIRST[:LAST]
+    bool profile = false;
+    bool no_fallback = false;
+    bool json = false;
+};
+void command_run(const RunOptions& options, Communicator& world);
+
+struct CheckOptions {
+    ConfigSource config;
+    std::optional<int> ranks;  ///< positive
+    bool json = false;
+};
+void command_check(const CheckOptions& options, Communicator& world);
+
+struct VerifyOptions {
+    ConfigSource config;
+    bool json = false;
+};
+void command_verify(const VerifyOptions& options, Communicator& world);
+
+/// What is given here overrides the config. Numbers are finite and not negative.
+struct MeasureOptions {
+    std::vector<std::filesystem::path> files;
+    ConfigSource config;  ///< its file is empty without --config
+    std::optional<double> kappa, flow, flow_step;
+    std::optional<int> source_time, wall_sources, reweighting;
+    bool spectrum = false;
+    bool pion = false;
+    std::optional<Extents> lattice;
+    std::optional<Extents> grid;
+    std::optional<TimeBoundary> time_boundary;
+    bool ignore_plaquette = false;
+    std::optional<std::filesystem::path> output;
+    std::optional<std::string> time_limit;
+    bool in_order = false;
+    bool json = false;
+};
+void command_measure(const MeasureOptions& options, Communicator& world);
+
+struct ConvertOptions {
+    std::filesystem::path input;
+    std::filesystem::path output;
+    std::optional<GaugeFormat> format;
+    Precision precision = Precision::Double;
+    std::optional<Extents> lattice;
+    bool force = false;
+    bool ignore_plaquette = false;
+    std::optional<std::string> ensemble;
+    std::optional<std::int64_t> trajectory;  ///< not negative
+    bool json = false;
+};
+void command_convert(const ConvertOptions& options, Communicator& world);
+
+struct SummaryOptions {
+    std::vector<std::filesystem::path> directories;
+    std::optional<std::int64_t> skip;  ///< not negative
+    bool combine = false;
+    std::optional<int> boundary_distance;
+    std::optional<std::string> fit_window;  ///< FIRST:LAST
+    bool json = false;
+};
+void command_summary(const SummaryOptions& options, Communicator& world);
+
+struct TuneOptions {
+    ConfigSource config;
+    std::filesystem::path output;
+    TuneRequest request{{Objective::Bytes, {}}, {}};
+    std::optional<std::string> time_limit;
+    bool force = false;
+    bool json = false;
+};
+void command_tune(const TuneOptions& options, Communicator& world);
+
+struct ForecastOptions {
+    std::vector<std::filesystem::path> files;
+    ConfigSource config;  ///< its file is empty
+    std::filesystem::path field;
+    std::optional<std::filesystem::path> output;
+    TuneRequest request{{Objective::Bytes, {}}, {}};
+    std::optional<std::string> time_limit;
+    bool json = false;
+};
+void command_forecast(const ForecastOptions& options, Communicator& world);
+
+struct BenchOptions {
+    Extents lattice{16, 16, 16, 32};
+    Backend backend = Backend::Auto;
+    std::optional<Extents> grid;
+    double seconds = 1;  ///< spent on each kernel; finite and positive
+    std::optional<std::filesystem::path> field, config;
+    double kappa = 0;  ///< 0 if not given
+    std::vector<std::string> methods, precisions;
+    bool json = false;
+};
+void command_bench(const BenchOptions& options, Communicator& world);
+
+}  // namespace pfhmc

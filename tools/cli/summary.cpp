@@ -1,0 +1,159 @@
+// pfhmc summary
+#include "host/analysis/summary.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "host/config/label.hpp"
+#include "host/io/collective.hpp"
+#include "tools/cli/commands.hpp"
+
+namespace pfhmc {
+namespace {
+
+/// Always the same keys; what the history does not determine is null.
+Json estimate_json(const Estimate& estimate) {
+    const auto field = [&estimate](auto member) {
+        return estimate.uncertainty ? Json((*estimate.uncertainty).*member) : Json();
+    };
+    Json json;
+    json["value"] = estimate.value ? Json(*estimate.value) : Json();
+    json["error"] = field(&Uncertainty::error);
+    json["tau_int"] = field(&Uncertainty::tau_int);
+    json["tau_int_error"] = field(&Uncertainty::tau_int_error);
+    json["window"] = field(&Uncertainty::window);
+    json["reliable"] = estimate.uncertainty && estimate.uncertainty->reliable;
+    const std::optional<double> agreement = estimate.uncertainty.value_or(Uncertainty{}).agreement;
+    if (agreement) json["agreement"] = *agreement;
+    if (!estimate.reason.empty()) json["reason"] = estimate.reason;
+    return json;
+}
+
+Json interval_json(const std::optional<Interval>& interval) {
+    return interval ? Json{interval->first, interval->last} : Json();
+}
+
+void add_measured(const MeasuredSummary& measured, Json& json) {
+    json["measurements"] = measured.measurements;
+    json["reweighted"] = measured.reweighted;
+    if (measured.bulk) json["bulk"] = interval_json(measured.bulk);
+    for (const Quantity& quantity : measured.quantities) {
+        Json& entry = json[quantity.name] = estimate_json(quantity.estimate);
+        entry["measurements"] = quantity.measurements;
+        entry["spacing"] = quantity.spacing;
+        if (quantity.flow_time) entry["flow_time"] = *quantity.flow_time;
+        if (quantity.kappa) entry["kappa"] = *quantity.kappa;
+        if (quantity.fit_window) entry["fit_window"] = interval_json(quantity.fit_window);
+    }
+    for (const Curve& curve : measured.curves) {
+        Json points = Json::array();
+        for (const auto& [t, estimate] : curve.points) {
+            const Json all = estimate_json(estimate);
+            points.push_back({{"t", t}, {"value", all["value"]}, {"error", all["error"]}});
+        }
+        json[curve.name] = std::move(points);
+    }
+}
+
+Json chain_json(const ChainSummary& chain) {
+    Json json;
+    json["directory"] = chain.name;
+    json["ensemble"] = chain.ensemble;
+    json["action"] = chain.action ? action_json(*chain.action) : Json();
+    json["seed"] = chain.seed ? Json(*chain.seed) : Json();
+    json["numbers"] = interval_json(chain.numbers);
+    json["trajectories"] = chain.trajectories;
+    json["left_out"] = chain.left_out;
+    for (const auto& [key, member] : chain_quantities) json[key] = estimate_json(chain.*member);
+    json["terms"] = Json::array();
+    for (const TermSummary& term : chain.terms) {
+        Json& entry = json["terms"].emplace_back();
+        entry["name"] = term.name;
+        entry["trajectories"] = term.trajectories;
+        for (const auto& [key, member] : term_quantities) entry[key] = estimate_json(term.*member);
+    }
+    add_measured(chain.measured, json);
+    json["warnings"] = chain.warnings;
+    return json;
+}
+
+void note_gaps(ChainSummary& chain) {
+    const auto warn = [&](const std::string& text) {
+        chain.warnings.push_back(chain.name + ": " + text);
+    };
+    if (chain.trajectories == 0) {
+        if (chain.measured.measurements > 0) return;
+        warn(fmt::format("no trajectory to average ({} left out by warm-up and --skip)",
+                         chain.left_out));
+        return;
+    }
+    if (!chain.cost.value) warn("no trajectory was accepted, so the cost has no value");
+    if (!chain.exp_minus_dH.value)
+        warn("exp(-dH) overflows; leave out the thermalization with --skip");
+}
+
+/// Each folder on its own, with a warning where it is not independent of another.
+std::vector<ChainSummary> summarize_each(const std::vector<Stream>& streams,
+                                         const AnalysisOptions& options) {
+    std::vector<ChainSummary> chains;
+    for (const Stream& stream : streams) {
+        note_gaps(chains.emplace_back(summarize(stream.name, {&stream, 1}, options)));
+        const std::string shared = find_shared_noise(stream, {streams.data(), &stream});
+        if (!shared.empty()) chains.back().warnings.push_back(shared);
+    }
+    return chains;
+}
+
+ChainSummary combine(const std::vector<Stream>& streams, const AnalysisOptions& options) {
+    require_replicas(streams);
+    ChainSummary combined = summarize("combined", streams, options);
+    for (const Stream& stream : streams) {
+        if (stream.action && stream.seed) continue;
+        combined.warnings.push_back(fmt::format(
+            "{} does not state its {}, so nothing shows that it is an independent replica",
+            stream.name, stream.action ? "seed" : "action"));
+    }
+    return combined;
+}
+
+}  // namespace
+
+void command_summary(const SummaryOptions& options, Communicator& world) {
+    const Printer printer(options.json, world);
+    AnalysisOptions analysis{options.skip.value_or(0), options.boundary_distance};
+    if (options.fit_window) {
+        const auto [first, last] = parse_range("--fit-window", *options.fit_window);
+        analysis.fit_window = {first, last};
+    }
+    on_root(world, [&] {
+        std::vector<Stream> streams;
+        streams.reserve(options.directories.size());
+        for (const auto& directory : options.directories)
+            streams.push_back(read_stream(directory, analysis));
+        std::vector<ChainSummary> chains = summarize_each(streams, analysis);
+        Json runs = Json::array();
+        for (const ChainSummary& chain : chains) runs.push_back(chain_json(chain));
+        Json document = runs.size() == 1 ? runs.front() : Json::object();
+        if (options.combine) {
+            const ChainSummary& combined = chains.emplace_back(combine(streams, analysis));
+            document = chain_json(combined);
+            document["replicas_agree"] =
+                combined.replicas_agree ? Json(*combined.replicas_agree) : Json();
+        }
+        document["runs"] = std::move(runs);
+
+        std::set<std::string> printed;
+        for (const ChainSummary& chain : chains) {
+            for (const std::string& warning : chain.warnings) {
+                if (printed.insert(warning).second) printer.warn(warning);
+            }
+        }
+        printer.document(document);
+        printer.text(summary_table(chains));
+    });
+}
+
+}  // namespace pfhmc
