@@ -9,13 +9,23 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from . import data, figures
+from . import data, figures, measured_figures
 
 FIGURES = {
     "history": "plaquette, ΔH, acceptance and N_mat along the chains",
     "forces": "each term's average and largest force, run by run",
     "cost": "the cost and each term's share of it, run by run",
     "schedule": "the merged kicks and drifts of a config",
+    "flow": "t²⟨E⟩ along the flow, with t₀",
+    "charge": "the topological charge along the chains, and its distribution",
+    "mass": "the pion's effective mass and the PCAC mass, with their fits",
+    "slices": "the plaquette and t²⟨E⟩ between open boundaries",
+}
+# The figures of measurements that can show replicas combined.
+MEANS = {
+    "flow": measured_figures.draw_flow,
+    "mass": measured_figures.draw_masses,
+    "slices": measured_figures.draw_slices,
 }
 
 
@@ -39,6 +49,12 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             command.add_argument(
                 "--label", action="append", help="a run's name in the figure; once for each DIR"
             )
+        if name in MEANS:
+            command.add_argument("--combine", action="store_true", help="draw replicas as one")
+        if name in MEANS or name == "charge":
+            command.add_argument("--boundary-distance", metavar="N", help="as for pfhmc summary")
+        if name == "mass":
+            command.add_argument("--fit-window", metavar="FIRST:LAST", help="as for pfhmc summary")
         command.add_argument(
             "-o",
             "--output",
@@ -56,6 +72,21 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
+def draw_measured(options: argparse.Namespace, labels: Sequence[str]) -> Figure:
+    combine = getattr(options, "combine", False)
+    flags = ["--combine"] if combine else []
+    for flag in "boundary_distance", "fit_window":
+        if (value := getattr(options, flag, None)) is not None:
+            flags.append(f"--{flag.replace('_', '-')}={value}")
+    document = data.ask_summary(options.pfhmc, options.directories, options.skip, *flags)
+    entries = list(zip(map(data.printable, labels), document["runs"], strict=True))
+    if combine:
+        entries = [(data.printable(document["ensemble"] or "combined"), document)]
+    if options.figure == "charge":
+        return measured_figures.draw_charges(entries, options.directories, options.skip)
+    return MEANS[options.figure](entries)
+
+
 def draw(options: argparse.Namespace) -> Figure:
     if options.figure == "schedule":
         return figures.draw_schedule(data.read_schedule(options.pfhmc, options.config))
@@ -63,6 +94,8 @@ def draw(options: argparse.Namespace) -> Figure:
     labels = options.label or [str(directory) for directory in directories]
     if len(labels) != len(directories):
         raise data.PlotError(f"{len(directories)} folders need as many labels, not {len(labels)}")
+    if options.figure in MEANS or options.figure == "charge":
+        return draw_measured(options, labels)
     runs = data.read_runs(options.pfhmc, directories, labels, options.skip)
     if options.figure == "history":
         histories = [data.read_history(run.directory, options.skip) for run in runs]

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import records
+
 Array = NDArray[np.float64]
 
 
@@ -102,17 +104,22 @@ def estimates(entry: Any, *keys: str) -> list[Estimate]:
     ]
 
 
+def ask_summary(program: str, directories: Sequence[Path], skip: int, *flags: str) -> Any:
+    return ask(program, "summary", "--skip", str(skip), *flags, *map(as_argument, directories))
+
+
 def read_runs(
     program: str, directories: Sequence[Path], labels: Sequence[str], skip: int
 ) -> list[Run]:
-    document = ask(program, "summary", "--skip", str(skip), *map(as_argument, directories))
+    document = ask_summary(program, directories, skip)
     runs = []
     for directory, label, entry in zip(directories, labels, document["runs"], strict=True):
         terms = [
             Term(printable(term["name"]), *estimates(term, "cost", "force_avg", "force_max"))
             for term in entry["terms"]
         ]
-        plaquette, cost = estimates(entry, "plaquette", "cost")
+        as_in_history = "plaquette_unweighted" if "plaquette_unweighted" in entry else "plaquette"
+        plaquette, cost = estimates(entry, as_in_history, "cost")
         runs.append(Run(directory, printable(label), plaquette, cost, terms))
     return runs
 
@@ -120,16 +127,11 @@ def read_runs(
 def read_history(directory: Path, skip: int) -> History:
     """The trajectories after number `skip`, without the half line of a run that is writing."""
     path = directory / "history.jsonl"
-    keys = ("trajectory", "plaquette", "dH", "n_mat", "accepted")
+    keys = ("trajectory", "plaquette", "dH", "n_mat", "accepted", "warmup")
     try:
-        with path.open("rb") as file:
-            records = (json.loads(line) for line in file if line.endswith(b"\n") and line.strip())
-            rows = [
-                [*(record[key] for key in keys), record.get("warmup", False)]
-                for record in records
-                if record["trajectory"] > skip
-            ]
-        columns = np.array(rows, dtype=np.float64).reshape(-1, len(keys) + 1).T
+        lines = (line for line in records.history(directory) if line["trajectory"] > skip)
+        rows = [[line[key] for key in keys] for line in lines]
+        columns = np.array(rows, dtype=np.float64).reshape(-1, len(keys)).T
     except (OSError, ValueError, KeyError) as error:
         raise PlotError(f"cannot read {path}: {error}") from error
     trajectory, plaquette, dH, n_mat, accepted, warmup = columns

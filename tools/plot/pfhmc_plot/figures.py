@@ -1,4 +1,4 @@
-"""The four figures. Terms are numbered as in the paper: S₁ is the most ultraviolet fermion term."""
+"""The figures of the algorithm. As in the paper, S₁ is the most ultraviolet fermion term."""
 
 from collections.abc import Sequence
 from typing import Any
