@@ -27,7 +27,7 @@ units() {
 }
 
 failed=()
-sources 'cpp|hpp|cu|cuh' | xargs -d '\n' clang-format --dry-run --Werror || failed+=(clang-format)
+sources 'cpp|cxx|hpp|cu|cuh' | xargs -d '\n' clang-format --dry-run --Werror || failed+=(clang-format)
 python3 -m ruff check || failed+=("ruff check")
 python3 -m ruff format --check || failed+=("ruff format")
 python3 -m mypy || failed+=(mypy)

@@ -18,6 +18,20 @@ die() {
 
 have() { command -v "$1" >/dev/null; }
 
+# Runs apt-get through as_root, and waits up to ten minutes for another apt. apt's own option for
+# that covers dpkg's lock, but not those of the lists and the archives.
+patient_apt() {
+    local complaints deadline=$((SECONDS + 600))
+    until complaints=$("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive LC_ALL=C apt-get "$@" 2>&1); do
+        if [[ $complaints != *'Could not get lock'* ]] || ((SECONDS > deadline)); then
+            printf '%s\n' "$complaints" >&2
+            return 1
+        fi
+        say "waiting for another apt to finish"
+        sleep 5
+    done
+}
+
 # Installs those of the Debian packages that are missing, if it may. Otherwise it names them.
 install_packages() {
     local missing=() package as_root=()
@@ -41,9 +55,8 @@ install_packages() {
             return
         fi
     fi
-    "${as_root[@]}" apt-get update -qq || say "apt-get update failed; trying the lists it has"
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" ||
+    patient_apt update -qq || say "apt-get update failed; trying the lists it has"
+    patient_apt install -y -qq --no-install-recommends "${missing[@]}" ||
         say "apt-get could not install them: CMake will download the libraries among them"
 }
 
@@ -66,7 +79,7 @@ cmake_is_recent() {
 # Installs the build's packages, and makes sure of a compiler, CMake and Ninja.
 set_up_build() {
     install_packages "${build_packages[@]}"
-    have "${CXX:-c++}" || die "no C++ compiler: install g++ 12 or later, or load its module"
+    have "${CXX:-c++}" || die "no C++ compiler: install g++ 11 or later, or load its module"
     cmake_is_recent || install_python_packages 'cmake>=3.25' || die "CMake 3.25 or later is needed"
     have ninja || have make || install_python_packages ninja || die "Ninja or Make is needed"
 }
@@ -79,9 +92,9 @@ build_jobs() {
     echo "${CMAKE_BUILD_PARALLEL_LEVEL:-$((memory < 1 ? 1 : memory < cores ? memory : cores))}"
 }
 
-# build_target TARGET [CMAKE_OPTION]...
+# build_target TARGET [CMAKE_OPTION]...: for this machine's GPUs alone, which is several times faster.
 build_target() {
     if have ninja; then export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}; fi
-    cmake -S "$root" -B "$build" "${@:2}" >&2
+    cmake -S "$root" -B "$build" -DPFHMC_QUICK=ON "${@:2}" >&2
     cmake --build "$build" --parallel "$(build_jobs)" --target "$1" >&2
 }

@@ -9,9 +9,10 @@ usage="usage: tools/test.sh [OPTION]... [-- CMAKE_OPTION...]
   --gpu-launcher PATH  runs the GPU tests without a GPU, as: PATH --order ORDER -- COMMAND
   --strict             a skipped test and a compiler warning are failures
   --long               also the long tests
+  --cuda12             also compile the CUDA backend with CUDA 12.0 (needs micromamba)
   --lint               also clang-format, clang-tidy, ruff and mypy"
 
-data='' launcher='' strict=OFF long=false lint=false
+data='' launcher='' strict=OFF long=false cuda12=false lint=false
 while (($#)); do
     case $1 in
     --data)
@@ -26,6 +27,7 @@ while (($#)); do
         ;;
     --strict) strict=ON ;;
     --long) long=true ;;
+    --cuda12) cuda12=true ;;
     --lint) lint=true ;;
     -h | --help) echo "$usage" && exit ;;
     --) shift && break ;;
@@ -36,8 +38,9 @@ done
 if [[ $strict == ON ]]; then export PFHMC_NO_SKIPS=1; fi
 
 build_packages+=(catch2)
+if $long; then build_packages+=(slurmctld slurmd slurm-client munge); fi
 set_up_build
-install_python_packages matplotlib numpy pytest jsonschema ||
+install_python_packages matplotlib numpy pytest jsonschema pandas pyerrors ||
     say "the Python packages could not be installed; tests that need them will not pass"
 
 say "building"
@@ -54,6 +57,11 @@ ctest --test-dir "$build" --parallel 2 --output-on-failure --no-tests=error "${s
     failed+=(tests)
 skipped=$(grep -a '^SKIPPED' "$build/Testing/Temporary/LastTest.log" || true)
 if [[ -n $skipped && $strict == ON ]]; then failed+=("skipped tests"); fi
+
+if $cuda12; then
+    say "compiling with CUDA 12, after $SECONDS s"
+    "$root/tools/toolchains.sh" cuda12 || failed+=("CUDA 12")
+fi
 
 if $lint; then
     say "linting, after $SECONDS s"
