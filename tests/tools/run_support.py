@@ -4,6 +4,8 @@ import hashlib
 import json
 import time
 
+import pytest
+
 ENDLESS = "--set=hmc.trajectories=1000000000"
 # Many seconds of work, even on 4^4.
 SLOW = ("--set=gauge.steps=100000", "--set=quarks[0].steps=100000")
@@ -56,6 +58,29 @@ def chain(folder):
         assert text == "" or text.endswith("\n"), f"{path} ends in half a line"
         content[path.name] = [json.loads(line) | {"seconds": None} for line in text.splitlines()]
     return content
+
+
+def on_grid(pfhmc, read_history, config, folder, grid, **keywords):
+    """All that a run leaves which does not depend on the clock."""
+    ranks = grid[0] * grid[1] * grid[2] * grid[3]
+    pfhmc(
+        *("run", config, "--output", folder, "--set", f"machine.grid={list(grid)}"),
+        ranks=ranks if ranks > 1 else None,
+        **keywords,
+    )
+    journals = sorted((pfhmc.folder / folder).glob("*.jsonl"))
+    lines = [line for path in journals for line in read_history(folder, path.name)]
+    fields = [path.read_bytes() for path in sorted((pfhmc.folder / folder).glob("cfg_*"))]
+    assert fields
+    return [line | {"seconds": 0} for line in lines], fields
+
+
+def assert_gpus_agree(pfhmc, read_history, config, grid, order):
+    """One GPU and a grid of them give the same bits, and the first ΔH of the CPU."""
+    expected = on_grid(pfhmc, read_history, config, "one", (1, 1, 1, 1), gpu="lazy")
+    assert on_grid(pfhmc, read_history, config, "many", grid, gpu=order) == expected
+    pfhmc("run", config, "--backend", "cpu")
+    assert read_history("one")[0]["dH"] == pytest.approx(read_history()[0]["dH"], abs=1e-4)
 
 
 def assert_unbroken(pfhmc, config, *flags):

@@ -17,6 +17,12 @@ def test_every_command_has_help_and_version(pfhmc, command):
     assert pfhmc("--version").stdout == f"pfhmc {build['version']} (commit {build['commit']})\n"
 
 
+@pytest.mark.parametrize("line", ["--version", "--help", "run --help", "summary --version"])
+def test_help_and_version_work_in_an_interactive_job_step(pfhmc, line):
+    in_step = pfhmc(*line.split(), env={"SLURM_STEP_NUM_TASKS": "4"})
+    assert (in_step.stdout, in_step.stderr) == (pfhmc(*line.split()).stdout, "")
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -29,6 +35,8 @@ def test_every_command_has_help_and_version(pfhmc, command):
         ("check a.json --ranks 0", "--ranks"),
         ("measure file --kappa 0,15", "--kappa"),
         ("measure file --flow nan", "--flow"),
+        ("measure file --time-limit 5", "--output"),
+        ("measure file --reweighting 5", "--config"),
         ("summary run --skip 1.5", "--skip"),
         ("bench --lattice 4 4 4", "--lattice"),
         ("bench --grid 1 1 1 99999999999", "--grid"),

@@ -111,4 +111,5 @@ def test_bench_reports_every_kernel(pfhmc, gpu):
     assert hop["bandwidth_share"] * report["bandwidth_gbs"] == pytest.approx(
         hop["gflops"] * 576 / 1320
     )
-    assert report["cg_iteration_ms"].keys() == {"mixed", "double"}
+    assert report["cg_iteration_ms"].keys() == {"mixed", "double", "half"}
+    assert {"clover M, single", "hop, half", "gauge force with rectangles"} <= set(kernels)

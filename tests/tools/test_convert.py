@@ -91,3 +91,58 @@ def test_files_of_other_codes_keep_their_plaquette(pfhmc, data, name):
     tolerance = {32: 1e-6, 64: 1e-9}[expected["precision"]]
     assert report["lattice"] == expected["lattice"]
     assert report["plaquette"] == pytest.approx(expected["plaquette"], abs=tolerance)
+
+
+def label_of(path):
+    """The label in an ILDG or NERSC file."""
+    content = path.read_bytes()
+    start = content.index(b'{"version":1,"trajectory"')
+    return json.JSONDecoder().raw_decode(content[start:].decode("latin-1"))[0]
+
+
+def test_the_label_of_a_saved_field_is_kept_or_set(pfhmc, write_config, tmp_path):
+    config = write_config(quarks=None, hmc={"warmup": 2}, output={"ensemble": "Ä <1>"})
+    pfhmc("run", config)
+    label = label_of(tmp_path / "run/cfg_000002.ildg")
+    assert (label["trajectory"], label["ensemble"], label["seed"]) == (2, "Ä <1>", 7)
+    assert label["warmup"] and not label_of(tmp_path / "run/cfg_000004.ildg")["warmup"]
+    assert label["action"]["gauge"] == {"beta": 5.6}
+
+    pfhmc("convert", "run/cfg_000002.ildg", "a.nersc")
+    pfhmc("convert", "a.nersc", "b.ildg")
+    assert (tmp_path / "b.ildg").read_bytes() == (tmp_path / "run/cfg_000002.ildg").read_bytes()
+    pfhmc("convert", "b.ildg", "c.nersc", "--ensemble", "B", "--trajectory", 9)
+    assert label_of(tmp_path / "c.nersc") == label | {"ensemble": "B", "trajectory": 9}
+    assert "no room" in pfhmc("convert", "b.ildg", "d.openqcd").stderr
+    assert "one line" in pfhmc("convert", "b.ildg", "e.ildg", "--ensemble", "a\nb", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "number", "ensemble"),
+    [
+        ("tmlqcd_64.ildg", 99, "pfhmc"),
+        ("grid_64.ildg", 1, "wilson"),
+        ("grid_2row_32.nersc", 1, "peers"),
+    ],
+)
+def test_other_codes_numbers_and_names_are_kept(pfhmc, data, tmp_path, name, number, ensemble):
+    pfhmc("convert", data / "peers" / name, "out.nersc")
+    content = (tmp_path / "out.nersc").read_bytes()
+    assert f"\nSEQUENCE_NUMBER = {number}\n".encode() in content
+    assert f"\nENSEMBLE_ID = {ensemble}\n".encode() in content
+
+
+def test_a_stale_plaquette_is_mended_on_request(pfhmc, data, tmp_path):
+    content = (data / "peers/tmlqcd_64.ildg").read_bytes()
+    (tmp_path / "stale").write_bytes(content.replace(b"plaquette = 0.55", b"plaquette = 0.51"))
+    assert "--ignore-plaquette" in pfhmc("convert", "stale", "out.nersc", status=2).stderr
+    assert "states 0.51" in pfhmc("convert", "stale", "out.nersc", "--ignore-plaquette").stderr
+    assert pfhmc("convert", "out.nersc", "again.ildg").stderr == ""
+
+
+def test_an_open_field_of_openqcd_comes_back_to_the_bit(pfhmc, data, tmp_path):
+    original = data / "peers/openqcd_open.cnfg"
+    pfhmc("convert", original, "a.ildg")
+    pfhmc("convert", "a.ildg", "b.openqcd", ranks=2)
+    assert (tmp_path / "b.openqcd").read_bytes() == original.read_bytes()
+    assert "open boundaries" in pfhmc("measure", original, status=2).stderr

@@ -5,8 +5,11 @@ from collections import Counter
 
 import pytest
 
-GRAPH_ITERATIONS = 8
+from improved_actions import CLOVER, SYMANZIK
+
 SITES = 4**4
+# The kernels that end an iteration of CG and of BiCGstab.
+LAST_KERNELS = ("::CgAdvance>", "::BiCgUpdate<")
 FILTERS = [{"polynomial": 4, "steps": 1}, {"kappa": 0.14, "steps": 1}]
 
 
@@ -17,10 +20,12 @@ def traffic(kernel):
 class SecondTrajectory:
     """The counts of a run of two trajectories, less those of a run of one."""
 
-    def __init__(self, pfhmc, config, read_history, order):
-        one, two = (self.count(pfhmc, config, length, order) for length in (1, 2))
+    def __init__(self, pfhmc, config, read_history, order, ranks):
+        one, two = (self.count(pfhmc, config, length, order, ranks) for length in (1, 2))
         self.n_mat = read_history("run2")[1]["n_mat"]
+        self.hops = read_history("run2")[1]["hops"]
         self.totals = {key: two["totals"][key] - one["totals"][key] for key in two["totals"]}
+        self.copied_bytes = self.totals["h2d_bytes"] + self.totals["d2h_bytes"]
         self.kernels = two["kernels"]
         for name, kernel in self.kernels.items():
             before = Counter(one["kernels"].get(name))
@@ -28,61 +33,126 @@ class SecondTrajectory:
                 kernel[key] -= before[key]
 
     @staticmethod
-    def count(pfhmc, config, length, order):
+    def count(pfhmc, config, length, order, ranks):
         stats = pfhmc.folder / f"stats{length}.json"
         pfhmc(
             *("run", config, "--output", f"run{length}", f"--set=hmc.trajectories={length}"),
             gpu=order,
+            ranks=ranks,
             stats=stats,
             env={"CUDASIM_RACE_CHECK": "0"},
         )
-        return json.loads(stats.read_text())
+        return json.loads(min(pfhmc.folder.glob(f"stats{length}*")).read_text())
+
+    def kernels_in_iteration(self):
+        # Building a graph begins with iterations outside it, and there are none.
+        iterations = sum(map(self.launches, LAST_KERNELS))
+        assert iterations == self.totals["graph_launches"] > 0
+        return (self.launches() - self.totals["launches"]) / iterations
+
+    def requested_by_hop(self, storage, spinor_bytes):
+        [hop] = [k for name, k in self.kernels.items() if f"Hop<{storage}, false, false>" in name]
+        return hop["global_bytes_loaded"] / (hop["global_bytes_stored"] / spinor_bytes)
 
     def launches(self, part=""):
         return sum(kernel["launches"] for name, kernel in self.kernels.items() if part in name)
 
 
-@pytest.mark.parametrize(
-    ("method", "order", "kernels_in_iteration"),
-    [("cg", "lazy", {"CgAdvance": 6}), ("auto", "random:8", {"CgAdvance": 6, "BiCgAdvance": 8})],
-)
-def test_second_trajectory(
-    pfhmc, write_config, read_history, data, method, order, kernels_in_iteration
-):
-    config = write_config(
-        gauge={"steps": 8},
-        quarks=[{"kappa": 0.15, "filters": FILTERS, "steps": 1}],
-        hmc={"length": 0.1, "start": {"file": str(data / "public" / "lat.sample.l4444")}},
-        solver={"method": method},
-        machine={"backend": "cuda"},
-        output={"save_every": 0, "checkpoint_every": 100},
-    )
-    counts = SecondTrajectory(pfhmc, config, read_history, order)
+@pytest.fixture
+def second_trajectory(pfhmc, write_config, read_history, data):
+    def count(order, ranks=None, **changes):
+        config = write_config(
+            hmc={"length": 0.1, "start": {"file": str(data / "public" / "lat.sample.l4444")}},
+            machine={"backend": "cuda"},
+            output={"save_every": 0, "checkpoint_every": 100},
+            **changes,
+        )
+        return SecondTrajectory(pfhmc, config, read_history, order, ranks)
+
+    return count
+
+
+def assert_within_limits(counts, waits=0.3):
+    """What holds for every action."""
     totals = counts.totals
-    print(method, counts.n_mat, totals)
+    print(counts.n_mat, totals)
 
-    assert totals["blocking_syncs"] < 0.3 * counts.n_mat
+    assert totals["blocking_syncs"] < waits * counts.n_mat
     assert totals["malloc_calls"] == totals["malloc_async_calls"] == 0
-    # All the copies together are less than one field.
-    assert totals["h2d_bytes"] + totals["d2h_bytes"] < 192 * SITES / 2
 
-    # Building a graph begins with iterations outside it, and there are none.
-    iterations = {step: counts.launches(f"::{step}>") for step in kernels_in_iteration}
-    assert sum(iterations.values()) == GRAPH_ITERATIONS * totals["graph_launches"] > 0
-    assert counts.launches() - totals["launches"] == sum(
-        kernels_in_iteration[step] * iterations[step] for step in iterations
-    )
+    assert counts.kernels_in_iteration() == 6
+
+    # The history counts the hops that did any work, and an iteration has four.
+    dead = (counts.launches("::Hop<") - counts.hops) / 4 / totals["graph_launches"]
+    print("share of iterations beyond the end:", dead)
+    assert 0 <= dead < 0.1
+    for name, kernel in counts.kernels.items():
+        if "::Hop<" in name and "<double" not in name:
+            assert kernel["registers"] <= 128, name
 
     everything = sum(map(traffic, counts.kernels.values()))
     heavy = {name: k for name, k in counts.kernels.items() if traffic(k) > 0.02 * everything}
     assert len(heavy) >= 4
     for name, kernel in heavy.items():
         assert kernel["coalescing"] >= 0.9, name
+
+
+def site_kernels_with_stack(counts):
+    """Of all that ran, since any kernel may be a heavy one in some config."""
+    kernels = counts.kernels.items()
+    return [name for name, k in kernels if "for_each_site" in name and k["stack_bytes"] > 0]
+
+
+WILSON = {"gauge": {"steps": 8}, "quarks": [{"kappa": 0.15, "filters": FILTERS, "steps": 1}]}
+
+
+@pytest.mark.parametrize(("method", "order"), [("cg", "lazy"), ("auto", "random:8")])
+def test_second_trajectory(second_trajectory, method, order):
+    counts = second_trajectory(order, solver={"method": method}, **WILSON)
+    assert_within_limits(counts)
+    # All the copies together are less than one field.
+    assert counts.copied_bytes < 192 * SITES / 2
     # A site stores one spinor of 96 bytes, and loads 8 spinors and 8 links of 48.
-    [hop] = [k for name, k in counts.kernels.items() if "Hop<float, false, false>" in name]
-    hop_bytes = hop["global_bytes_loaded"] / (hop["global_bytes_stored"] / 96)
-    print("bytes that a hop requests for each site:", hop_bytes)
-    assert 1152 <= hop_bytes <= 1250
-    # Any kernel may be a heavy one in some config.
-    for name, kernel in counts.kernels.items():
-        assert kernel["stack_bytes"] == 0 or "for_each_site" not in name, name
+    assert 1152 <= counts.requested_by_hop("float", 96) <= 1250
+    assert site_kernels_with_stack(counts) == []
+
+
+def test_second_trajectory_in_16_bits(second_trajectory):
+    counts = second_trajectory("lazy", solver={"precision": "half"}, **WILSON)
+    # The host also waits for each replaced residual, which on 4⁴ comes every few iterations.
+    assert_within_limits(counts, waits=0.5)
+    # 8 spinors of 52 bytes, and 8 links of 8 numbers.
+    assert counts.requested_by_hop("pfhmc::Fixed", 52) == pytest.approx(544, rel=0.02)
+    assert site_kernels_with_stack(counts) == []
+
+
+@pytest.mark.parametrize("method", ["cg", "auto"])
+def test_kernels_in_an_iteration_on_two_gpus(second_trajectory, method):
+    counts = second_trajectory(
+        "lazy",
+        ranks=2,
+        gauge={"steps": 1},
+        quarks=[{"kappa": 0.1, "steps": 1}],
+        solver={"method": method},
+    )
+    assert 6 <= counts.kernels_in_iteration() <= 10
+
+
+def test_second_trajectory_of_two_plus_one_clover(second_trajectory):
+    cuts = [{"polynomial": 4, "steps": 1}, {"cut": 0.5, "steps": 1}]
+    counts = second_trajectory(
+        "lazy",
+        gauge=SYMANZIK,
+        dirac=CLOVER,
+        quarks=[
+            {"kappa": 0.13, "filters": [FILTERS[0], {"kappa": 0.12, "steps": 1}], "steps": 1},
+            {"kappa": 0.125, "flavours": 1, "range": [0.01, 5], "filters": cuts, "steps": 1},
+        ],
+        solver={"force_tolerance": 1e-6},
+    )
+    assert_within_limits(counts)
+    # Seven terms read more sums, of 256 bytes each, than fit in a spinor field of 4⁴. One more
+    # spinor field would break this limit.
+    assert counts.copied_bytes < 1.5 * 256 * counts.totals["blocking_syncs"]
+    assert any("<float" in name for name in counts.kernels)
+    assert [name for name in site_kernels_with_stack(counts) if "<float" in name] == []

@@ -20,6 +20,12 @@ ACTIONS = {
     "quenched": [],
 }
 
+# The mean plaquette and its error on 4⁴ at β = 5.6: `ensembles` in peers/values.json of the
+# reference data, the collection of what tmLQCD, Grid and openQCD gave.
+BETA = 5.6
+TWO_FLAVOURS = {"plaquette": 0.57336, "error": 0.00034}  # at κ = 0.15
+QUENCHED = {"plaquette": 0.53833, "error": 0.00046}
+
 
 @pytest.fixture
 def values(data):
@@ -81,11 +87,11 @@ def test_pion_on_a_gpu_is_that_of_the_cpu(pfhmc, data):
     assert on_gpu["pion"] == pytest.approx(on_cpu["pion"], rel=1e-10, abs=0)
 
 
-def check_ensemble(pfhmc, write_config, values, action, trajectories, precision):
+def check_ensemble(pfhmc, write_config, action, trajectories, precision):
     quarks = ACTIONS[action]
-    [expected] = [e for e in values["ensembles"] if (e["kappa"] is None) == (not quarks)]
+    expected = TWO_FLAVOURS if quarks else QUENCHED
     config = write_config(
-        gauge={"beta": expected["beta"], "steps": 11},
+        gauge={"beta": BETA, "steps": 11},
         quarks=quarks,
         hmc={"trajectories": trajectories, "length": 1.5, "warmup": 20},
         solver={"force_tolerance": 1e-6, "action_tolerance": 1e-10},
@@ -105,14 +111,14 @@ def check_ensemble(pfhmc, write_config, values, action, trajectories, precision)
 @pytest.mark.parametrize(
     ("action", "trajectories"), [("plain", 400), ("2PF-1MP", 300), ("quenched", 2000)]
 )
-def test_short_ensemble(pfhmc, write_config, values, action, trajectories):
+def test_short_ensemble(pfhmc, write_config, action, trajectories):
     """Precise enough to tell two flavours from none, or from four, at over 3σ."""
-    check_ensemble(pfhmc, write_config, values, action, trajectories, 0.004)
+    check_ensemble(pfhmc, write_config, action, trajectories, 0.004)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("action", "trajectories"), [("plain", 5000), ("2PF-1MP", 5000), ("quenched", 30000)]
 )
-def test_long_ensemble(pfhmc, write_config, values, action, trajectories):
-    check_ensemble(pfhmc, write_config, values, action, trajectories, 0.0008)
+def test_long_ensemble(pfhmc, write_config, action, trajectories):
+    check_ensemble(pfhmc, write_config, action, trajectories, 0.0008)

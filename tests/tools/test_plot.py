@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 from pytest import approx
 
-from made_up_runs import make_records, write_history
+from made_up_runs import make_measurements, make_records, write_history, write_stream
 
 pytest.importorskip("matplotlib")
 from pfhmc_plot import cli  # noqa: E402
@@ -91,6 +91,37 @@ def test_the_schedule_shows_each_terms_kicks_at_their_times(panels, write_config
     assert drifts[1::2] == approx([1 / 3, 1 / 6, 1 / 6, 1 / 3])
 
 
+def test_measurements_are_drawn_as_the_summary_has_them(panels, pfhmc, tmp_path):
+    lines = make_measurements(20, is_open=True, source=1)
+    write_stream(tmp_path / "a", lines, 1)
+    write_stream(tmp_path / "b", make_measurements(12, 2, is_open=True, source=1), 2)
+    summary = pfhmc.json("summary", "a", "b", "--combine", "--fit-window", "8:12")
+
+    def values(key, entry=summary):
+        return [point["value"] for point in entry[key]]
+
+    (flow,) = panels("flow", "a", "b")
+    assert list(flow.lines[1].get_ydata()) == values("t2E", summary["runs"][0])
+    assert flow.containers[1].lines[0].get_xdata()[0] == summary["runs"][1]["t0"]["value"]
+    charge, _ = panels("charge", "a", "--skip", 4)
+    in_bulk = [sum(line["flow"][-1]["charge_slices"][8:24]) for line in lines[2:]]
+    assert list(charge.lines[0].get_ydata()) == approx(in_bulk)
+    pion, pcac = panels("mass", "a", "b", "--combine", "--fit-window", "8:12")
+    assert list(pion.lines[0].get_ydata()) == values("effective_mass")
+    assert list(pcac.lines[-1].get_ydata()) == [summary["m_pcac"]["value"]] * 2
+    assert list(pcac.lines[-1].get_xdata()) == approx([7.6, 12.4])
+    _, energy = panels("slices", "a", "b", "--combine")
+    assert list(energy.lines[0].get_ydata()) == values("t2E_slices")
+
+
+@pytest.mark.parametrize("figure", ["flow", "charge", "mass", "slices"])
+def test_a_single_measurement_is_drawn(arguments, tmp_path, figure):
+    write_stream(tmp_path / "$one{", make_measurements(1, flow=0.2, is_open=True))
+    write_history(tmp_path / "empty", [])
+    assert cli.main(arguments(figure, "empty", "$one{", "-o", "out.svg")) == 0
+    assert ElementTree.parse(tmp_path / "out.svg").getroot().tag.endswith("svg")
+
+
 @pytest.mark.parametrize("figure", ["history", "forces", "cost"])
 def test_odd_names_and_poor_chains_are_drawn(arguments, tmp_path, figure):
     stuck = os.fsdecode(b"$\\bad{$ <&\x01\xff")
@@ -106,6 +137,7 @@ def test_odd_names_and_poor_chains_are_drawn(arguments, tmp_path, figure):
         (["cost", "nowhere"], 2, "nowhere/history.jsonl"),
         (["cost", "plain", "--skip", "50"], 2, "no trajectory to draw"),
         (["cost", "plain", "filtered", "--label", "one"], 2, "2 folders need as many labels"),
+        (["mass", "plain"], 2, "no measurement of the pion"),
         (["cost", "plain", "-o", "cost.doc"], 2, "does not end in .png"),
         (["cost", "plain", "-o", "nowhere/cost.png"], 1, "cannot write nowhere/cost.png"),
     ],

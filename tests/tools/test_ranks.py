@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from run_support import on_grid
+
 FILTERED = [
     {
         "kappa": 0.13,
@@ -16,20 +18,6 @@ FILTERED = [
     }
 ]
 MEASURE = {"every": 1, "flow": 0.02}
-
-
-def chain(pfhmc, read_history, config, folder, grid, **keywords):
-    """All that a run leaves which does not depend on the clock."""
-    ranks = grid[0] * grid[1] * grid[2] * grid[3]
-    pfhmc(
-        *("run", config, "--output", folder, "--set", f"machine.grid={list(grid)}"),
-        ranks=ranks if ranks > 1 else None,
-        **keywords,
-    )
-    lines = read_history(folder) + read_history(folder, "measurements.jsonl")
-    fields = [path.read_bytes() for path in sorted((pfhmc.folder / folder).glob("cfg_*"))]
-    assert fields
-    return [line | {"seconds": 0} for line in lines], fields
 
 
 @pytest.mark.parametrize(("precision", "file_format"), [("mixed", "ildg"), ("double", "openqcd")])
@@ -44,7 +32,7 @@ def test_cpu_chain_is_the_same_on_any_grid(
         measure=MEASURE | {"every": 2, "pion": precision == "mixed", "spectrum": True},
         output={"format": file_format},
     )
-    expected = chain(pfhmc, read_history, config, "one", (1, 1, 1, 1))
+    expected = on_grid(pfhmc, read_history, config, "one", (1, 1, 1, 1))
     for number, grid in enumerate(
         [
             (2, 1, 1, 1),
@@ -57,7 +45,7 @@ def test_cpu_chain_is_the_same_on_any_grid(
             (1, 2, 2, 1),
         ]
     ):
-        assert chain(pfhmc, read_history, config, f"run{number}", grid) == expected, grid
+        assert on_grid(pfhmc, read_history, config, f"run{number}", grid) == expected, grid
 
 
 def test_six_and_sixteen_ranks_with_corners_in_every_plane(pfhmc, write_config, read_history):
@@ -69,9 +57,9 @@ def test_six_and_sixteen_ranks_with_corners_in_every_plane(pfhmc, write_config, 
         measure=MEASURE,
         output={"save_every": 1, "format": "nersc"},
     )
-    expected = chain(pfhmc, read_history, config, "one", (1, 1, 1, 1))
-    assert chain(pfhmc, read_history, config, "six", (1, 1, 3, 2)) == expected
-    assert chain(pfhmc, read_history, config, "sixteen", (2, 2, 2, 2)) == expected
+    expected = on_grid(pfhmc, read_history, config, "one", (1, 1, 1, 1))
+    assert on_grid(pfhmc, read_history, config, "six", (1, 1, 3, 2)) == expected
+    assert on_grid(pfhmc, read_history, config, "sixteen", (2, 2, 2, 2)) == expected
 
 
 def gpu_config(write_config, precision, lattice):
@@ -102,21 +90,21 @@ def gpu_config(write_config, precision, lattice):
 )
 def test_gpu_chain_is_the_same_on_any_grid(pfhmc, write_config, read_history, precision, runs):
     config = gpu_config(write_config, precision, [4, 4, 4, 8])
-    expected = chain(pfhmc, read_history, config, "one", (1, 1, 1, 1), gpu="lazy")
+    expected = on_grid(pfhmc, read_history, config, "one", (1, 1, 1, 1), gpu="lazy")
     for number, (grid, order) in enumerate(runs):
-        assert chain(pfhmc, read_history, config, f"run{number}", grid, gpu=order) == expected
+        assert on_grid(pfhmc, read_history, config, f"run{number}", grid, gpu=order) == expected
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("precision", ["mixed", "double"])
 def test_gpu_chain_on_every_axis_in_both_orders(pfhmc, write_config, read_history, precision):
     config = gpu_config(write_config, precision, [4, 4, 4, 8])
-    expected = chain(pfhmc, read_history, config, "one", (1, 1, 1, 1), gpu="lazy")
+    expected = on_grid(pfhmc, read_history, config, "one", (1, 1, 1, 1), gpu="lazy")
     grids = [(1, 1, 1, 1), (2, 1, 1, 1), (1, 2, 1, 1), (1, 1, 2, 1), (1, 1, 1, 2), (2, 1, 1, 2)]
     for number, grid in enumerate(grids):
         for order in ("lazy", f"random:{number}"):
             folder = f"run{number}{order[0]}"
-            assert chain(pfhmc, read_history, config, folder, grid, gpu=order) == expected, grid
+            assert on_grid(pfhmc, read_history, config, folder, grid, gpu=order) == expected, grid
 
 
 def test_gpus_are_taken_by_rank_or_as_the_scheduler_shows_them(pfhmc, write_config, tmp_path):

@@ -9,7 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from run_support import ENDLESS, checkpoints, count_lines, digests, legs, until, wait_for
+from run_support import (
+    ENDLESS,
+    assert_unbroken,
+    checkpoints,
+    count_lines,
+    digests,
+    legs,
+    until,
+    wait_for,
+)
 
 HISTORY_KEYS = {"trajectory", "dH", "accepted", "plaquette", "seconds", "n_mat", "hops", "terms"}
 TERM_KEYS = {"name", "evaluations", "n_mat", "hops", "force_avg", "force_max", "n_mat_per_force"}
@@ -186,3 +195,10 @@ def test_memory_and_traffic_stay_flat_over_10000_trajectories(pfhmc, write_confi
     process.terminate()
     pfhmc.finish(process)
     assert len(checkpoints(tmp_path / "run")) == 2
+
+
+def test_two_threads_on_one_core_make_the_chain_of_one(pfhmc, write_config):
+    config = write_config(lattice=[8, 8, 8, 8], hmc={"trajectories": 2})
+    core = {min(os.sched_getaffinity(0))}
+    pfhmc("run", config, threads=2, preexec_fn=lambda: os.sched_setaffinity(0, core))
+    assert_unbroken(pfhmc, config)

@@ -273,17 +273,17 @@ def test_a_damaged_run_json_does_not_stop_the_chain(pfhmc, config, folder):
 def test_newer_versions_are_refused(pfhmc, folder):
     record = json.loads((folder / "run.json").read_text())
     for key in ("version", "history_version", "measurements_version", "checkpoint_version"):
-        (folder / "run.json").write_text(json.dumps(record | {key: 2}))
-        assert_refused(pfhmc, folder, cause=f"run.json: {key} is 2")
+        (folder / "run.json").write_text(json.dumps(record | {key: 3}))
+        assert_refused(pfhmc, folder, cause=f"run.json: {key} is 3")
     (folder / "run.json").write_text(json.dumps(record))
 
     # The record is the file's first; its first line ends in the CRC-32 of the rest.
     path = folder / "checkpoint_000004.ildg"
-    content = bytearray(path.read_bytes().replace(b'"version":1,', b'"version":2,', 1))
+    content = bytearray(path.read_bytes().replace(b'"version":2,', b'"version":3,', 1))
     start, end = content.index(b"\n", 144) + 1, 144 + int.from_bytes(content[8:16], "big")
     content[start - 9 : start - 1] = b"%08x" % zlib.crc32(content[start:end])
     path.write_bytes(content)
-    assert_refused(pfhmc, folder, cause="checkpoint_000004.ildg: version is 2")
+    assert_refused(pfhmc, folder, cause="checkpoint_000004.ildg: version is 3")
 
 
 @pytest.mark.parametrize(

@@ -123,3 +123,47 @@ def test_the_lock_refuses_a_second_run_and_dies_with_the_first(pfhmc, config, tm
     pfhmc.finish(first, status=-signal.SIGKILL)
     assert pfhmc.json("run", config)["complete"]
     assert_unbroken(pfhmc, config)
+
+
+LONG_FLOW = ("--set=measure.flow=1000", "--set=measure.flow_step=0.001")
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_long_measurement_is_left_to_the_next_leg(pfhmc, write_config, tmp_path, killed):
+    measure = {"every": 2, "flow": 0.02, "pion": True, "kappa": 0.05, "wall_sources": 1}
+    config = write_config(quarks=None, measure=measure, checks={"spectrum_every": 2})
+    folder = tmp_path / "run"
+    # Until the limit lets the two trajectories through, however slow the machine is.
+    limit = 0.5
+    while count_lines(folder) < 2:
+        flags = until(2), *LONG_FLOW, f"--time-limit={limit}", "--json"
+        result, limit = pfhmc("run", config, *flags, timeout=60), 2 * limit
+    assert_stopped(result, "time_limit", folder)
+    assert "measurement of trajectory 2 is left for the next run" in result.stderr
+    assert (folder / "cfg_000002.ildg").exists()
+    again = pfhmc("run", config, until(2), *LONG_FLOW, "--time-limit=0.3", timeout=60)
+    assert "too short for one measurement" in again.stderr
+
+    owing = checkpoints(folder)[-1].read_bytes()
+    outcome = pfhmc.json("run", config, until(2))
+    assert (outcome["generated"], outcome["caught_up"], outcome["complete"]) == (0, True, True)
+    if killed:  # between the measurement's line and the checkpoint
+        checkpoints(folder)[-1].write_bytes(owing)
+        pfhmc("run", config, until(2))
+    assert_unbroken(pfhmc, config)
+
+
+def test_a_signal_ends_a_long_measurement_on_all_ranks(pfhmc, write_config, tmp_path):
+    config = write_config(quarks=None, hmc={"trajectories": 1}, measure={"every": 1, "flow": 0.02})
+    folder = tmp_path / "run"
+    limit = 0.5
+    while count_lines(folder) < 1:
+        pfhmc("run", config, *LONG_FLOW, f"--time-limit={limit}", timeout=60)
+        limit *= 2
+    process = pfhmc.start("run", config, *LONG_FLOW, "--json", ranks=2)
+    while "backend" not in process.stderr.readline():
+        assert process.poll() is None
+    os.kill(max(children(process)), signal.SIGUSR1)
+    assert_stopped(pfhmc.finish(process, timeout=60), "SIGUSR1", folder)
+    pfhmc("run", config)
+    assert_unbroken(pfhmc, config)

@@ -75,6 +75,18 @@ def mutated(path, value):
     config = copy.deepcopy(BASE)
     if path[:2] == ("machine", "grid"):
         config["machine"] = {"grid": [1, 1, 1, 1]}
+    if path[:2] == ("dirac", "stout"):
+        config["dirac"] = {"stout": {"rho": 0.1, "steps": 1}}
+    if path[:2] == ("hmc", "tune"):
+        config["hmc"]["tune"] = {"until": 2}
+    if path[:3] == ("solver", "multigrid", "block"):
+        config["solver"] = {"multigrid": {"block": [2, 2, 2, 2]}}
+    if path[-1] in ("c_g", "c_f"):
+        config["time_boundary"] = "open"
+    if path[-1] == "reweighting":
+        config["quarks"][0]["twisted_mass"] = 0.01
+    if path[:3] == ("quarks", 0, "range"):
+        config["quarks"] = [{"kappa": 0.15, "steps": 2, "flavours": 1, "range": [1e-3, 4]}]
     parent = config
     for key in path[:-1]:
         parent = parent[key] if isinstance(parent, list) else parent.setdefault(key, {})
@@ -95,6 +107,15 @@ def relations_hold(config):
         ellipse = {"mu": 1.2, "nu": 0.9} | quark.get("ellipse", {})
         kappas = [term["kappa"] for term in [*quark.get("filters", []), quark] if "kappa" in term]
         rules += [ellipse["mu"] > ellipse["nu"], *(a < b for a, b in itertools.pairwise(kappas))]
+        rules += [a < b for a, b in itertools.pairwise(quark.get("range", []))]
+    block = config.get("solver", {}).get("multigrid", {}).get("block", [1] * 4)
+    rules += [n % (2 * size) == 0 for n, size in zip(config["lattice"], block, strict=True)]
+    hmc, dirac = config["hmc"], config.get("dirac", {})
+    rules += [
+        hmc.get("first_trajectory", 1) <= hmc["trajectories"],
+        config.get("measure", {}).get("source_time", 0) < config["lattice"][3],
+        "c_sw" in dirac or dirac.get("clover", "").strip().lower() != "exponential",
+    ]
     return all(rules)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -139,6 +140,69 @@ def test_trouble_with_slurm_is_a_failure(cluster, program, body, message):
     assert cluster.calls("pfhmc") == []
 
 
+def test_a_finished_measurement_counts_as_progress(cluster):
+    cluster.pfhmc_reports((4, "time_limit"), (4, "time_limit"), (10, None))
+    reports = cluster.folder / "reports"
+    reports.write_text(
+        reports.read_text().replace('"generated": 0', '"generated": 0, "caught_up": true')
+    )
+    assert "complete with 10" in cluster.run_chain("--", "config.json").stderr
+
+
+def test_the_ranks_output_is_kept_when_they_fail(cluster):
+    cluster.stand_in("pfhmc", "echo NCCL WARN no route; exit 1")
+    result = cluster.run_chain("--", "config.json")
+    assert (result.returncode, result.stdout) == (1, "NCCL WARN no route\n")
+
+
+@pytest.mark.parametrize("inside_a_job", [{}, {"SLURM_JOB_ID": "77", "SLURM_NTASKS": "9"}])
+def test_each_job_gets_the_users_slurm_settings_and_no_others(cluster, inside_a_job):
+    cluster.pfhmc_reports((4, "time_limit"), (10, None))
+    settings = {"SLURM_CLUSTERS": "a,b", "SLURM_CPU_BIND": "cores", "SLURM_HINT": "nomultithread"}
+    cluster.run_chain("--", "config.json", **settings, **inside_a_job)
+    assert len(cluster.calls("pfhmc")) == 2
+    exports = (cluster.folder / "job").read_text()
+    assert dict(re.findall(r'^declare -x (SLURM_\w+)="(.*)"', exports, re.MULTILINE)) == settings
+
+
+def test_a_job_that_holds_gpus_forbids_the_fallback(cluster):
+    cluster.pfhmc_reports((10, None))
+    cluster.run(TOOLS / "slurm/chain.sh", "--job", "--", "c", SLURM_JOB_ID="1", SLURM_JOB_GPUS="0")
+    assert "--no-fallback" in cluster.calls("pfhmc")[0]
+
+
+def test_each_stream_has_its_folder_and_seed(cluster):
+    cluster.pfhmc_reports((4, "time_limit"), (10, None))
+    start = 'hmc.start={"file":"from{stream}"}'
+    cluster.run_chain("-N2", "--streams", "1-2,7", "--", "c", "--output=a b", "--set", start)
+
+    def run_options(n):
+        own_start = start.replace("{stream}", str(n))
+        return ["c", "--set", own_start, "--output", f"a b/stream{n}", "--set", f"hmc.seed={n}"]
+
+    # The stand-in's queue holds the last stream alone, which then submits its second job.
+    assert [call[-7:] for call in cluster.calls("sbatch")] == [run_options(n) for n in (1, 2, 7, 7)]
+    assert all("--streams" not in call and "-N2" in call for call in cluster.calls("sbatch"))
+
+
+@pytest.mark.parametrize(
+    ("streams", "options", "message"),
+    [
+        ("", ["--output", "a"], "not a list of seeds"),
+        ("1;2", ["--output", "a"], "not a list of seeds"),
+        ("1,4-3", ["--output", "a"], "not a rising range"),
+        ("1-3,2", ["--output", "a"], "names a seed twice"),
+        ("1-2", [], "needs --output"),
+        ("1-2", ["--output", "a", "--set", "hmc.seed=5"], "sets hmc.seed"),
+    ],
+)
+def test_streams_that_would_collide_are_refused(cluster, streams, options, message):
+    cluster.stand_in("pfhmc")
+    result = cluster.run_chain(f"--streams={streams}", "--", "config.json", *options)
+    assert result.returncode == 2 and message in result.stderr
+    assert cluster.calls("sbatch") == []
+
+
 def test_a_real_run_completes_and_obeys_its_stop_file(cluster, pfhmc, write_config, read_history):
     program = str(pfhmc.binary)
     threads = {"OMP_NUM_THREADS": "1"}
@@ -220,3 +284,14 @@ def test_set_up_installs_what_is_missing_if_it_may(cluster, user, sudo, installs
     assert result.returncode == 0 and "missing packages: absent\n" in result.stderr
     packages = [call[-1] for call in cluster.calls("apt-get") if call[0] == "install"]
     assert packages == (["absent"] if installs else [])
+
+
+def test_set_up_waits_for_another_apt(cluster):
+    cluster.stand_in("id", "echo 0")
+    cluster.stand_in("dpkg-query")
+    cluster.stand_in("sleep")
+    locked = "echo 'E: Could not get lock /var/lib/dpkg/lock-frontend' >&2; exit 100"
+    cluster.stand_in("apt-get", f"(($(wc -l <apt-get.calls) % 3 == 0)) || {{ {locked}; }}")
+    result = cluster.run("bash", "-euc", 'source "$0"; install_packages absent', TOOLS / "setup.sh")
+    assert [call[0] for call in cluster.calls("apt-get")] == ["update"] * 3 + ["install"] * 3
+    assert "could not install" not in result.stderr

@@ -6,6 +6,7 @@ from statistics import fmean
 
 import pytest
 
+from improved_actions import OPEN
 from run_support import digests
 
 PLAIN = [{"kappa": 0.15, "steps": 6}]
@@ -185,6 +186,25 @@ def test_pins_hold(pfhmc, thermalized):
     assert set(values(pinned, "force_tolerance")) == {3e-7}
     assert values(quark("orders"), "polynomial") == [4]
     assert values(quark("steps"), "steps") == [7, 4, 3]
+
+
+def test_every_new_kind_of_term_gets_its_steps(pfhmc, write_config):
+    config = write_config(
+        hmc={"trajectories": 30, "length": 1, "warmup": 30},
+        solver={"force_tolerance": 1e-5, "action_tolerance": 1e-8},
+        **OPEN | {"gauge": OPEN["gauge"] | {"steps": 12}},
+    )
+    pfhmc("run", config)
+    report, _ = tuned(pfhmc, config, "--pin", "filters", "--set=hmc.length=2")
+    assert report["confirmed"]
+    assert [term["name"][:4] for term in report["terms"]] == [
+        "gaug",
+        "q0.P",
+        "q0.c",
+        "q0.r",
+        "q1.R",
+    ]
+    assert all(term["steps"] > 1 for term in report["terms"][:3])
 
 
 def test_by_count_any_number_of_ranks_chooses_the_same(pfhmc, thermalized):
