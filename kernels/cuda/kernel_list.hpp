@@ -7,8 +7,8 @@
 
 namespace pfhmc::cuda {
 
-/// A __global__ function. The Launcher takes no other, so none can be missed. Make it a variable
-/// template: each instance that some code uses then joins the list before main() starts.
+/// A __global__ function. Make it a variable template: each instance that some code uses then joins
+/// the list before main() starts.
 class ListedKernel {
 public:
     template <class... Arguments>

@@ -17,8 +17,8 @@ void Launcher::launch(const void* function, int blocks, int threads, const void*
           "cudaLaunchKernel");
 }
 
-void Launcher::launch_block(const ListedKernel& listed, const void* step, const Stop* stop) {
-    launch(listed.function(), 1, 64, step, &stop);
+void Launcher::launch_block(const void* function, const void* step, const Stop* stop) {
+    launch(function, 1, 64, step, &stop);
 }
 
 void Launcher::collect() {
@@ -35,8 +35,7 @@ void Launcher::collect() {
     }
 }
 
-void Launcher::launch_sites(const ListedKernel& listed, const void* kernel, const Launch& where) {
-    const void* function = listed.function();
+void Launcher::launch_sites(const void* function, const void* kernel, const Launch& where) {
     const int count = where.sites.count;
     const int choices = block_sizes.size();
     Trials& trials =

@@ -20,8 +20,15 @@ public:
     Launcher(cudaStream_t stream, Watchdog& watchdog) : stream_(stream), watchdog_(watchdog) {}
 
     /// For functions of (kernel, Launch), and for one block of a function of (step, stop flag).
-    void launch_sites(const ListedKernel& listed, const void* kernel, const Launch& launch);
-    void launch_block(const ListedKernel& listed, const void* step, const Stop* stop);
+    void launch_sites(const ListedKernel& listed, const void* kernel, const Launch& launch) {
+        launch_sites(listed.function(), kernel, launch);
+    }
+    void launch_block(const ListedKernel& listed, const void* step, const Stop* stop) {
+        launch_block(listed.function(), step, stop);
+    }
+    /// For another program's functions, which it must load itself.
+    void launch_sites(const void* function, const void* kernel, const Launch& launch);
+    void launch_block(const void* function, const void* step, const Stop* stop);
 
     /// Nothing is timed while a graph is being captured.
     void set_capturing(bool capturing) { capturing_ = capturing; }
