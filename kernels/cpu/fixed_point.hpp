@@ -13,9 +13,13 @@ namespace pfhmc::cpu {
 using Words = std::uint32_t __attribute__((vector_size(vector_bytes)));
 using Shorts = std::int16_t __attribute__((vector_size(vector_bytes)));
 
-/// With few registers instructions bound the hop. It then multiplies the integers as they are (see
-/// integer_hop.hpp), and links have their third row stored.
+/// x86 has an instruction for two 16-bit products and their sum. The hop then multiplies the
+/// integers as they are (see integer_hop.hpp), and links have their third row stored.
+#if defined(__AVX512BW__)
+inline constexpr bool multiplies_integers = true;
+#else
 inline constexpr bool multiplies_integers = has_few_registers;
+#endif
 inline constexpr int link_words = multiplies_integers ? 9 : 6;
 
 /// The words of an element, whose scale follows them. Links have none.
@@ -47,7 +51,10 @@ PFHMC_HD Words encode(Simd<float> factor, const Complex<Simd<float>>& z) {
     const Simd<float> rounder(0x1.8p23);
     const auto high = reinterpret_cast<Words>(multiply_add(factor, z.re, rounder).v);
     const auto low = reinterpret_cast<Words>(multiply_add(factor, z.im, rounder).v);
-#if defined(__AVX2__) && defined(__FMA__) && !defined(__AVX512F__)
+#if defined(__AVX512BW__)
+    return reinterpret_cast<Words>(_mm512_mask_blend_epi16(
+        0x55555555, reinterpret_cast<__m512i>(high << 16), reinterpret_cast<__m512i>(low)));
+#elif defined(__AVX2__) && defined(__FMA__) && !defined(__AVX512F__)
     return reinterpret_cast<Words>(_mm256_blend_epi16(reinterpret_cast<__m256i>(high << 16),
                                                       reinterpret_cast<__m256i>(low), 0x55));
 #else
@@ -63,7 +70,19 @@ PFHMC_HD Words minus(Words a, Words b) {
 }
 
 // swapped(z) is i z*, and product(a, b) is Re a* b as one 32-bit integer.
-#if defined(__AVX2__) && defined(__FMA__) && !defined(__AVX512F__)
+#if defined(__AVX512BW__)
+PFHMC_HD Words swapped(Words z) {
+    return z << 16 | z >> 16;
+}
+PFHMC_HD Words conjugate(Words z) {
+    const auto bits = reinterpret_cast<__m512i>(z);
+    return reinterpret_cast<Words>(_mm512_mask_sub_epi16(bits, 0x55555555, __m512i{}, bits));
+}
+PFHMC_HD Words product(Words a, Words b) {
+    return reinterpret_cast<Words>(
+        _mm512_madd_epi16(reinterpret_cast<__m512i>(a), reinterpret_cast<__m512i>(b)));
+}
+#elif defined(__AVX2__) && defined(__FMA__) && !defined(__AVX512F__)
 PFHMC_HD Words swapped(Words z) {
     const __m256i order = _mm256_broadcastsi128_si256(
         _mm_setr_epi8(2, 3, 0, 1, 6, 7, 4, 5, 10, 11, 8, 9, 14, 15, 12, 13));
@@ -95,6 +114,16 @@ PFHMC_HD Words product(Words a, Words b) {
 #endif
 }
 #endif
+
+PFHMC_HD Words add_product(Words sum, Words a, Words b) {
+#if defined(__AVX512VNNI__)
+    return reinterpret_cast<Words>(_mm512_dpwssd_epi32(reinterpret_cast<__m512i>(sum),
+                                                       reinterpret_cast<__m512i>(a),
+                                                       reinterpret_cast<__m512i>(b)));
+#else
+    return sum + product(a, b);
+#endif
+}
 
 PFHMC_HD Words times_minus_i(Words z) {
     return conjugate(swapped(z));

@@ -79,8 +79,8 @@ struct IntegerNeighbour {
         constexpr int step = Direction % 2 != 0 ? 3 : 1;
         const Words* u = link + 3 / step * colour;
         const auto sum = [&](const Words* h) {
-            return to_float(product(u[0], h[0]) + product(u[step], h[1]) +
-                            product(u[2 * step], h[2]));
+            const Words two = add_product(product(u[0], h[0]), u[step], h[1]);
+            return to_float(add_product(two, u[2 * step], h[2]));
         };
         return {f.scale * sum(f.for_re), f.scale * sum(f.for_im)};
     }
@@ -243,7 +243,7 @@ private:
             Words four{};
             PFHMC_UNROLL
             for (int j = k; j < k + 4; ++j)
-                four += product(a[j], Imaginary ? times_minus_i(b[j]) : b[j]);
+                four = add_product(four, a[j], Imaginary ? times_minus_i(b[j]) : b[j]);
             sum = k == 0 ? to_float(four) : sum + to_float(four);
         }
         return (V(0x1p16) * scale_in(a[12])) * sum * (V(0x1p16) * scale_in(b[12]));

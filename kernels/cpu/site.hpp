@@ -159,8 +159,8 @@ struct SiteAccess {
                 PFHMC_UNROLL
                 for (int k = 6 * half; k < 6 * half + 6; ++k) {
                     if constexpr (multiplies_integers) {
-                        re += product(words[k], codes[0][k]);
-                        im += product(words[k], codes[1][k]);
+                        re = add_product(re, words[k], codes[0][k]);
+                        im = add_product(im, words[k], codes[1][k]);
                     } else {
                         dot = conj_multiply_add(decode(words[k]), x[k], dot);
                     }
