@@ -1,6 +1,6 @@
-// The 16-bit hop for x86 with 16 registers. Spin projection and colour products are exact in
-// integers, where one instruction does two multiplications and an addition and nothing has to be
-// decoded. Only their results become floats.
+// The 16-bit hop for x86. Spin projection and colour products are exact in integers, where one
+// instruction does two multiplications and an addition and nothing has to be decoded. Only their
+// results become floats.
 //
 // A ghost from ahead holds the six words of the projected spinor and then their scale.
 #pragma once
@@ -180,7 +180,7 @@ private:
             FullSpinor<V>& to = *afresh(&sum);
             PFHMC_UNROLL
             for (int c = 0; c < 3; ++c) {
-                if (Mu >= 2) next_behind.request(3 * spin + c, 6);
+                next_behind.request(3 * spin + c, 6);
                 if (Fused && Mu < 3) next_if_fused.request(3 * spin + c, 6);
                 const Complex<V> from_behind = arrived != nullptr
                                                    ? (*arrived)[3 * spin + c]

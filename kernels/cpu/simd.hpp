@@ -163,10 +163,13 @@ PFHMC_HD Simd<double> logarithm(Simd<double> a) {
     return a;
 }
 
-/// Into the second-level cache. GCC drops its own builtin from code that has no other effect.
+/// Into the second-level cache, which spares Intel's few line buffers; Zen has enough of them for
+/// the first. GCC drops its own builtin from code that has no other effect.
 PFHMC_HD void prefetch(const char* line) {
 #if defined(__clang__)
     __builtin_prefetch(line, 0, 2);
+#elif defined(__znver3__) || defined(__znver4__) || defined(__znver5__)
+    asm volatile("prefetcht0 %a0" : : "p"(line));
 #elif defined(__x86_64__)
     asm volatile("prefetcht1 %a0" : : "p"(line));
 #elif defined(__aarch64__)

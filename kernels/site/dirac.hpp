@@ -83,14 +83,20 @@ private:
         constexpr int sign = Dagger ? 1 : -1;
         const int link = geometry.link_index(parity, Mu, site.index);
         const auto h = ahead<Mu, sign>(site, geometry, p, in);
-        // Neighbours in t have left the cache, or never were in it; each axis fetches a quarter.
+        // Neighbours in t, and ahead in z, are not in the cache; each axis fetches a quarter.
         const auto next_link = site.lookahead(links, link);
         const auto next_in =
             site.lookahead(in.field, (p.position + geometry.move(p, forwards(3)).offset) >> 1);
         const auto next_out = site.lookahead(out, site.index);
         const auto next_back =
             site.lookahead(in.field, (p.position + geometry.move(p, backwards(3)).offset) >> 1);
+        const auto next_beside =
+            site.lookahead(in.field, (p.position + geometry.move(p, forwards(2)).offset) >> 1);
         const auto next_x = site.lookahead(fusion.x, site.index);
+        const auto next_shadow = site.lookahead(fusion.shadow ? fusion.shadow : out, site.index);
+        const int before = (p.position + geometry.move(p, backwards(Mu)).offset) >> 1;
+        const auto next_link_behind =
+            site.lookahead(links, geometry.link_index(1 - parity, Mu, before));
         add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, [&](int k) {
                                         next_link.request(k, 6);
                                         next_in.request(6 * Mu + k, 24);
@@ -99,8 +105,11 @@ private:
         site.settle(sum);
         add_reconstructed<Mu, -sign>(sum,
                                      behind<Mu, -sign>(site, geometry, p, links, in, [&](int k) {
+                                         next_link_behind.request(k, 6);
                                          next_out.request(6 * Mu + k, 24);
+                                         next_beside.request(6 * Mu + k, 24);
                                          if (Fused) next_x.request(6 * Mu + k, 24);
+                                         if (Fused) next_shadow.request(6 * Mu + k, 24);
                                      }));
         site.settle(sum);
     }

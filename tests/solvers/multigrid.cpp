@@ -44,7 +44,7 @@ TEST_CASE("the coarse operator is the fine one between the basis and its adjoint
     });
     coarse.complete(solution, source, op.kappa);
     coarse.prolong(image, solution);
-    // The basis, the hops and the inverses are each rounded, on x86 without AVX-512 to 15 bits.
+    // The basis, the hops and the inverses are each rounded, on x86 to 15 bits.
     CHECK(relative_difference(download(image, even), download(v, even)) < 6 * 0x1p-14);
 }
 
