@@ -23,11 +23,9 @@ Splittings Chooser::splittings_of(std::size_t quark) {
     // A new term takes the solver that the quark's own has been given, where the config has none.
     Config shared = config_;
     if (own.term.open.method) shared.solver.method = own.term.solver.method;
-    TermConfig fresh = new_term(shared);
-    loosen(fresh);
-    return {own, fresh, experience_.hard_mode(quark), [&probe = probe_, op](double kappa) {
-                return probe.highest_mode(op.with_hops_at(kappa));
-            }};
+    return {
+        own, new_term(shared), experience_.hard_mode(quark),
+        [&probe = probe_, op](double kappa) { return probe.highest_mode(op.with_hops_at(kappa)); }};
 }
 
 void Chooser::fit_range(QuarkConfig& quark, const SpectralRange& wanted) const {
@@ -65,6 +63,7 @@ void Chooser::guess_filters() {
         QuarkConfig guess = choices.quark(choices.first());
         if (fit_cuts(guess, config_.lattice)) config_.quarks[q] = std::move(guess);
     }
+    loosen(config_);
 }
 
 Forecast Chooser::judge(Config& candidate) {
@@ -104,6 +103,7 @@ bool Chooser::search_filters_of(std::size_t quark, double trajectories, double s
             if (split.flavours == 1 && has_empty_block(split, config_.lattice)) continue;
             if (last_term_of(candidate, candidate.quarks.size() - 1) >= config_limits::terms)
                 continue;
+            loosen(candidate);
             const double found = cost(candidate);
             if (!(found < bar)) continue;
             least = bar = found;

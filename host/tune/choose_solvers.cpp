@@ -19,13 +19,18 @@ constexpr double usual_acceptance = 0.85;
 
 }  // namespace
 
-void Chooser::loosen(TermConfig& term) const {
-    // A survey takes differences of forces, beside which their error must be small on any volume.
-    const double sites = static_cast<double>(volume(config_.lattice));
-    if (term.open.force_tolerance)
-        term.solver.force_tolerance = rounded_roughly(std::min(1e-4, 0.04 / std::sqrt(sites)));
-    if (term.open.action_tolerance)
-        term.solver.action_tolerance = action_tolerance_for(config_.lattice);
+void Chooser::loosen(Config& config) {
+    // The errors of the solves add to the variance of ΔH as tolerance² V F², which must be small on
+    // any volume. A determinant's force is ten times that of a ratio or a correction.
+    const double root = std::sqrt(static_cast<double>(volume(config.lattice)));
+    const std::vector<TermPlan> plans = plan_terms(config);
+    for_each_term(config, [&](TermConfig& term, std::size_t k) {
+        const double allowed = plans[k].kind == TermKind::Determinant ? 0.004 : 0.04;
+        if (term.open.force_tolerance)
+            term.solver.force_tolerance = rounded_roughly(std::min(1e-4, allowed / root));
+        if (term.open.action_tolerance)
+            term.solver.action_tolerance = action_tolerance_for(config.lattice);
+    });
 }
 
 SolverMethod Chooser::cheaper_method() {
@@ -55,8 +60,8 @@ void Chooser::take_plain_solvers() {
     spread_solver(config_);
     experience_.caution.noise = 0;
     if (config_.quarks.empty()) return;
+    loosen(config_);
     for_each_term(config_, [&](TermConfig& term, std::size_t) {
-        loosen(term);
         if (term.open.method) term.solver.method = SolverMethod::Auto;
     });
     if (!config_.open.of_new_terms.method) return;

@@ -66,7 +66,7 @@ public:
 private:
     Splittings splittings_of(std::size_t quark);
     void fit_range(QuarkConfig& quark, const SpectralRange& wanted) const;
-    void loosen(TermConfig& term) const;
+    static void loosen(Config& config);
     SolverMethod cheaper_method();
     bool search_filters_of(std::size_t quark, double trajectories, double share_of_time);
     Forecast set_steps(Config& config, const Forecaster& forecaster, const Goal& goal) const;

@@ -35,6 +35,7 @@ int source_lane(const Extents& lanes, Extents x, int rotation) {
 
 const int compiled_lanes = lanes;
 const int compiled_link_bytes = 4 * link_words;
+const bool compiled_with_vnni = adds_products;
 
 std::unique_ptr<Device> make_device(const Decomposition& decomposition, Communicator& world) {
     return std::make_unique<CpuDevice>(decomposition, world);

@@ -10,12 +10,14 @@ MemoryLayout cpu_layout() {
 
 std::unique_ptr<Device> make_cpu_device(const Decomposition& decomposition, Communicator& world) {
 #if defined(__x86_64__)
-    const bool lacks_avx512 = cpu::compiled_lanes == 16 && !__builtin_cpu_supports("avx512f");
-    const bool lacks_avx2 = cpu::compiled_lanes == 8 && !__builtin_cpu_supports("avx2");
-    if (lacks_avx512 || lacks_avx2) {
-        throw InputError(std::string("this build needs ") + (lacks_avx512 ? "AVX-512" : "AVX2") +
+    const auto require = [](bool is_used, bool is_there, const std::string& name) {
+        if (!is_used || is_there) return;
+        throw InputError("this build needs " + name +
                          ", which this CPU lacks; build here, or set PFHMC_ARCH in CMake");
-    }
+    };
+    require(cpu::compiled_lanes == 8, __builtin_cpu_supports("avx2"), "AVX2");
+    require(cpu::compiled_lanes == 16, __builtin_cpu_supports("avx512f"), "AVX-512");
+    require(cpu::compiled_with_vnni, __builtin_cpu_supports("avx512vnni"), "AVX-512 VNNI");
 #endif
     return cpu::make_device(decomposition, world);
 }

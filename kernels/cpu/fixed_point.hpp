@@ -115,15 +115,19 @@ PFHMC_HD Words product(Words a, Words b) {
 }
 #endif
 
-PFHMC_HD Words add_product(Words sum, Words a, Words b) {
 #if defined(__AVX512VNNI__)
+inline constexpr bool adds_products = true;
+PFHMC_HD Words add_product(Words sum, Words a, Words b) {
     return reinterpret_cast<Words>(_mm512_dpwssd_epi32(reinterpret_cast<__m512i>(sum),
                                                        reinterpret_cast<__m512i>(a),
                                                        reinterpret_cast<__m512i>(b)));
-#else
-    return sum + product(a, b);
-#endif
 }
+#else
+inline constexpr bool adds_products = false;
+PFHMC_HD Words add_product(Words sum, Words a, Words b) {
+    return sum + product(a, b);
+}
+#endif
 
 PFHMC_HD Words times_minus_i(Words z) {
     return conjugate(swapped(z));

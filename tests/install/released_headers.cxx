@@ -116,7 +116,8 @@
 #include "kernels/cuda/network.hpp"
 #include "kernels/cuda/watchdog.hpp"
 
-static_assert(requires(pfhmc::cuda::Launcher& launcher, const void* function, pfhmc::Launch sites) {
+static_assert(requires(pfhmc::cuda::Launcher & launcher, const void* function,
+                       pfhmc::Launch sites) {
     launcher.launch_sites(function, function, sites);
     launcher.launch_block(function, function, nullptr);
 });
