@@ -128,6 +128,8 @@ struct HmcConfig {
     std::int64_t first_trajectory = 1;
     std::optional<TuneConfig> tune{};
 
+    /// The last trajectory that tunes, or 0.
+    std::int64_t tunes_until() const { return tune ? tune->until : 0; }
     bool tunes(std::int64_t number) const { return tune && number <= tune->until; }
     bool is_warmup(std::int64_t number) const {
         return number - first_trajectory < warmup || tunes(number);

@@ -63,11 +63,9 @@ public:
             },
             [this](const std::string& finding) {
                 if (world_.is_root())
-                    observer_.warn(
-                        finding +
-                        tuning_hint(config_, settings_.command,
-                                    std::max(folder_.trajectory(),
-                                             config_.hmc.tune.value_or(TuneConfig{}).until)));
+                    observer_.warn(finding + tuning_hint(config_, settings_.command,
+                                                         std::max(folder_.trajectory(),
+                                                                  config_.hmc.tunes_until())));
             });
     }
 

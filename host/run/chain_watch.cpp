@@ -26,7 +26,7 @@ bool is_milestone(std::int64_t count) {
 }  // namespace
 
 std::string tuning_hint(const Config& config, const std::string& command, std::int64_t trajectory) {
-    const std::int64_t until = config.hmc.tune.value_or(TuneConfig{}).until;
+    const std::int64_t until = config.hmc.tunes_until();
     const std::int64_t further =
         trajectory + std::max<std::int64_t>(until - config.hmc.first_trajectory + 1, 20);
     return fmt::format(
@@ -50,8 +50,7 @@ void ChainWatch::add(const TrajectoryRecord& record, const AcceptCount& accepts)
                    : finding + tuning_hint(config_, command_, record.trajectory);
     };
     if (forecast_ > 0) {
-        const std::int64_t since =
-            record.trajectory - config_.hmc.tune.value_or(TuneConfig{}).until;
+        const std::int64_t since = record.trajectory - config_.hmc.tunes_until();
         warn("acceptance",
              with_hint(check_acceptance(last_of(recent_.dH, std::min(since, acceptance_watched)),
                                         forecast_)));

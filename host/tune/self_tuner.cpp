@@ -47,7 +47,7 @@ public:
           state_(taken_up(given, stored, last)),
           config_(state_.config),
           experience_(state_.experience),
-          span_(std::max(given.hmc.tune.value_or(TuneConfig{}).until, last) - state_.begin),
+          span_(std::max(given.hmc.tunes_until(), last) - state_.begin),
           probe_(engine, config_),
           chooser_(probe_, config_, experience_, given.hmc.tune.value_or(TuneConfig{}).goal) {
         chooser_.now = last - state_.begin;

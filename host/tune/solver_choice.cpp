@@ -25,9 +25,12 @@ double tolerable_variance(const SolverAllowance& allowance) {
            std::pow(1 - allowance.acceptance, 2);
 }
 
-/// The errors of successive kicks are all but independent.
+/// A solver leaves nearly the same error from one kick to the next, so more kicks do not average it
+/// away: ΔH = δF·∫p dt. The momenta do turn, and the share that is left is fitted.
 double variance_from_error(const AlgebraField& error, const SolverAllowance& allowance) {
-    return dot(error, error) * std::pow(allowance.length, 2) / allowance.forces;
+    constexpr double coherent_share = 0.3;
+    return dot(error, error) * std::pow(allowance.length, 2) *
+           std::max(coherent_share, 1 / allowance.forces);
 }
 
 std::vector<SolverMethod> methods_to_try(const TermPlan& plan, const SolverFreedom& freedom) {

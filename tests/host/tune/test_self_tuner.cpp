@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 #include <numbers>
 
+#include "host/tune/chooser.hpp"
 #include "host/tune/self_tuner.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/environment.hpp"
@@ -34,6 +35,28 @@ TEST_CASE("the margin for the lowest mode grows with its spread along the chain"
     CHECK(std::abs(wild.hard_mode(0) / 1e-4 - std::pow(3, -1.5)) < 1e-9);
     CHECK(wild.safe_range(0).lowest < calm.safe_range(0).lowest / 10);
     CHECK(calm.safe_range(0).highest == 3);
+}
+
+TEST_CASE("the solves under which filters are compared add as little to ΔH on any volume") {
+    Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
+        "quarks": [{"kappa": 0.15825, "filters": [{"kappa": 0.14}]}], "solver": {"method": "auto"},
+        "machine": {"backend": "cpu"}, "hmc": {"trajectories": 1, "tune": {"until": 9}}})",
+                                 "test");
+    Engine engine(config, world());
+    Probe probe(engine, config);
+    const int side = GENERATE(16, 64);
+    config.lattice = {side, side, side, 2 * side};
+    Experience experience;
+    Chooser(probe, config, experience, {}).take_plain_solvers();
+    // From |δF|² at a tolerance of 1e-4 on 16³×32, for some five independent kicks in a length
+    // of 2.
+    const auto variance = [&](std::size_t term, double error2) {
+        const double tolerance = plan_terms(config)[term].config.solver.force_tolerance;
+        return 0.8 * error2 * std::pow(tolerance / 1e-4, 2) * std::pow(side / 16, 4);
+    };
+    CHECK(variance(1, 0.36) < 0.01);
+    CHECK(variance(2, 0.03) < 0.04);
+    CHECK(variance(2, 0.03) > 0.01);
 }
 
 TEST_CASE("a failed solve and a spectrum out of range are repaired") {
