@@ -71,6 +71,7 @@ Forecast Chooser::judge(Config& candidate) {
     for (const TermPlan& plan : plan_terms(candidate)) parts.push_back(probe_.survey_alone(plan));
     for (std::size_t q = 0; q < candidate.quarks.size(); ++q) {
         parts[last_term_of(candidate, q)].terms[0].top_frequency *=
+            margin_of_one_survey *
             std::max(1.0, stiffening(q, experience_.modes.back().of_quarks[q].lambda_min));
     }
     const Forecast found = set_steps(

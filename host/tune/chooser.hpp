@@ -26,6 +26,9 @@ public:
 
     /// The trajectories so far, by which new experience is dated.
     std::int64_t now = 0;
+    /// On the top frequency of a quark's last term, where one survey judges it. That depends on the
+    /// noise in one mode, and the steps of a chain will follow the greatest of several surveys.
+    double margin_of_one_survey = 1.3;
     /// Is told of each splitting and solver that is tried.
     Notes note = [](const std::string&) {};
     /// Whether so great a share of the time is gone.

@@ -10,9 +10,6 @@
 namespace pfhmc {
 namespace {
 
-/// The share of the variance of ΔH that the loose solves of all terms may add. A decade of the
-/// tolerance saves a fifth of the work, which balances the lost acceptance about here.
-constexpr double tolerable_harm = 0.4;
 /// Where a force depends on the path, its error also breaks detailed balance, and must be
 /// negligible.
 constexpr double irreversible_variance = 1e-6;
@@ -20,9 +17,9 @@ constexpr double irreversible_variance = 1e-6;
 constexpr double exact_tolerance = 1e-9;
 
 double tolerable_variance(const SolverAllowance& allowance) {
-    // P_acc is about 1 − (variance / 2π)^½.
-    return tolerable_harm * allowance.share * 2 * std::numbers::pi *
-           std::pow(1 - allowance.acceptance, 2);
+    // P_acc is about 1 − (variance / 2π)^½. The next tighter tolerance costs a tenth of the term's
+    // work, which the acceptance repays once the term adds about its share of that variance.
+    return allowance.share * 2 * std::numbers::pi * std::pow(1 - allowance.acceptance, 2);
 }
 
 /// A solver leaves nearly the same error from one kick to the next, so more kicks do not average it

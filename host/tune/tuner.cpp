@@ -213,6 +213,7 @@ std::vector<Outlook> compare_configs(const std::vector<Config>& configs, const T
         Experience experience;
         Chooser chooser(probe, config, experience, request.goal);
         const Stopwatch clock;
+        chooser.margin_of_one_survey = 1;
         chooser.note = note;
         chooser.is_late = [&](double) {
             return has_used(request.time_limit / static_cast<double>(configs.size()), clock, world);
