@@ -28,9 +28,9 @@ class SecondTrajectory:
         self.copied_bytes = self.totals["h2d_bytes"] + self.totals["d2h_bytes"]
         self.kernels = two["kernels"]
         for name, kernel in self.kernels.items():
-            before = Counter(one["kernels"].get(name))
-            for key in ("launches", "threads", "global_bytes_loaded", "global_bytes_stored"):
-                kernel[key] -= before[key]
+            # The bytes stay those of both trajectories: idle threads read the stop flag, and their
+            # number follows the block size, which each run finds by timing.
+            kernel["launches"] -= Counter(one["kernels"].get(name))["launches"]
 
     @staticmethod
     def count(pfhmc, config, length, order, ranks):
