@@ -39,10 +39,18 @@ def configure(tmp_path):
     return run
 
 
+def toolkit_of(nvcc):
+    """Asks nvcc itself, since the command may be a script that stands far from the toolkit."""
+    plan = subprocess.check_output(
+        [nvcc, "--dryrun", "-E", "-x", "cu", os.devnull], stderr=subprocess.STDOUT, text=True
+    )
+    return Path(re.search(r"_HERE_=(.+)", plan)[1], "nvcc").resolve().parents[1]
+
+
 @pytest.fixture
 def toolkit():
     nvcc = shutil.which("nvcc") or shutil.which("/usr/local/cuda/bin/nvcc")
-    folder = Path(nvcc).resolve().parents[1] if nvcc else None
+    folder = toolkit_of(nvcc) if nvcc else None
     if not (folder and (folder / "include" / "cublas_v2.h").exists()):
         pytest.skip("needs a CUDA toolkit with cuBLAS in its folder")
     return folder
@@ -71,6 +79,7 @@ def test_a_login_node_with_the_hpc_sdk(configure, toolkit, tmp_path):
     sdk = tmp_path / "sdk"
     release = lay_out_as_hpc_sdk(toolkit, sdk)
     nvcc = write_script(sdk / "compilers/bin/nvcc", f'exec {sdk}/cuda/{release}/bin/nvcc "$@"')
+    assert toolkit_of(nvcc) == (sdk / "cuda" / release).resolve()
     write_script(tmp_path / "bin/nvidia-smi", "echo 8.6; echo 99.9")
     too_old = 'case "$*" in *c++20*) exit 1; esac'
     write_script(tmp_path / "bin/gcc", f'{too_old}; exec {shutil.which("gcc")} "$@"')
