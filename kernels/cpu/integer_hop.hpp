@@ -110,17 +110,13 @@ public:
     }
 
 private:
-    PFHMC_HD int neighbour_index(int direction) const {
-        return (p_.position + hop_.geometry.move(p_, direction).offset) >> 1;
-    }
-
     /// Returns the lookahead of its link.
     template <int Direction, bool Remote>
     PFHMC_HD auto find(IntegerNeighbour& to) const {
         constexpr int mu = Direction / 2;
         constexpr bool backward = Direction % 2 != 0;
         const Geometry& g = hop_.geometry;
-        const int index = neighbour_index(Direction);
+        const int index = g.neighbour_index(p_, Direction);
         const int link = backward ? g.link_index(1 - p_.parity, mu, index)
                                   : g.link_index(p_.parity, mu, site_.index);
         to.spinor = element(hop_.in.field, index);
@@ -146,7 +142,7 @@ private:
             return site_.lookahead(field ? field : hop_.out, site_.index);
         };
         const auto beside = [&](int direction) {
-            return site_.lookahead(in, neighbour_index(direction));
+            return site_.lookahead(in, hop_.geometry.neighbour_index(p_, direction));
         };
         add_axis<0, Remote>(sum, beside(forwards(3)), own(f.shadow ? f.shadow : f.addend));
         add_axis<1, Remote>(sum, beside(backwards(3)), own(f.x));

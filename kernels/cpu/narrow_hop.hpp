@@ -50,17 +50,13 @@ private:
         }
     };
 
-    PFHMC_HD int neighbour_index(int direction) const {
-        return (p_.position + hop_.geometry.move(p_, direction).offset) >> 1;
-    }
-
     /// Returns the lookahead of its link.
     template <int Direction>
     PFHMC_HD auto find(Neighbour& to) const {
         constexpr int mu = Direction / 2;
         constexpr bool backward = Direction % 2 != 0;
         const Geometry& g = hop_.geometry;
-        const int index = neighbour_index(Direction);
+        const int index = g.neighbour_index(p_, Direction);
         const int link = backward ? g.link_index(1 - p_.parity, mu, index)
                                   : g.link_index(p_.parity, mu, site_.index);
         const bool at_edge = (p_.edges >> Direction & 1) != 0;
@@ -77,12 +73,13 @@ private:
 
     /// A request(piece) for both neighbours along the axis.
     PFHMC_HD auto next_spinors(int axis) const {
-        return
-            [ahead = site_.lookahead(hop_.in.field, neighbour_index(forwards(axis))),
-             behind = site_.lookahead(hop_.in.field, neighbour_index(backwards(axis)))](int piece) {
-                ahead.request(piece, 24);
-                behind.request(piece, 24);
-            };
+        const auto beside = [&](int direction) {
+            return site_.lookahead(hop_.in.field, hop_.geometry.neighbour_index(p_, direction));
+        };
+        return [ahead = beside(forwards(axis)), behind = beside(backwards(axis))](int piece) {
+            ahead.request(piece, 24);
+            behind.request(piece, 24);
+        };
     }
 
     template <int Mu>

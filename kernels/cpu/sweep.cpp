@@ -68,8 +68,7 @@ Sweep plan_sweep(const Geometry& geometry, int parity, const Sites& first, const
         Placed site{-1, 0, site_at(second, n)};
         bool on_seam = false;
         for (int direction = 0; direction < 8; ++direction) {
-            const Placed& neighbour =
-                by_index[(p.position + geometry.move(p, direction).offset) >> 1];
+            const Placed& neighbour = by_index[geometry.neighbour_index(p, direction)];
             on_seam |= direction > 0 && neighbour.thread != site.thread;
             site.thread = neighbour.thread;
             site.batch = std::max(site.batch, neighbour.batch);

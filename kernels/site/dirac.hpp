@@ -85,16 +85,13 @@ private:
         const auto h = ahead<Mu, sign>(site, geometry, p, in);
         // Neighbours in t, and ahead in z, are not in the cache; each axis fetches a quarter.
         const auto next_link = site.lookahead(links, link);
-        const auto next_in =
-            site.lookahead(in.field, (p.position + geometry.move(p, forwards(3)).offset) >> 1);
+        const auto next_in = site.lookahead(in.field, geometry.neighbour_index(p, forwards(3)));
         const auto next_out = site.lookahead(out, site.index);
-        const auto next_back =
-            site.lookahead(in.field, (p.position + geometry.move(p, backwards(3)).offset) >> 1);
-        const auto next_beside =
-            site.lookahead(in.field, (p.position + geometry.move(p, forwards(2)).offset) >> 1);
+        const auto next_back = site.lookahead(in.field, geometry.neighbour_index(p, backwards(3)));
+        const auto next_beside = site.lookahead(in.field, geometry.neighbour_index(p, forwards(2)));
         const auto next_x = site.lookahead(fusion.x, site.index);
         const auto next_shadow = site.lookahead(fusion.shadow ? fusion.shadow : out, site.index);
-        const int before = (p.position + geometry.move(p, backwards(Mu)).offset) >> 1;
+        const int before = geometry.neighbour_index(p, backwards(Mu));
         const auto next_link_behind =
             site.lookahead(links, geometry.link_index(1 - parity, Mu, before));
         add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, [&](int k) {
@@ -210,7 +207,7 @@ private:
         using V = typename Site::Value;
         const Complex<V> w = spread<V>(weight);
         const int link = geometry.link_index(parity, Mu, site.index);
-        const int later = (p.position + geometry.move(p, forwards(3)).offset) >> 1;
+        const int later = geometry.neighbour_index(p, forwards(3));
         Matrix<V> m = zero_vector<V, 9>();
         add_outer_product(m, w * ahead<Mu, -1>(site, geometry, p, x_ahead),
                           project_spin<Mu, -1>(site.load(y, site.index)), [&](int k) {

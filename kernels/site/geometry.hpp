@@ -115,6 +115,11 @@ struct Geometry {
                 wraps ? rotation[direction] : 0, 1};
     }
 
+    /// Of the site that move() reaches, among those of its parity.
+    PFHMC_HD int neighbour_index(const Point& p, int direction) const {
+        return (p.position + move(p, direction).offset) >> 1;
+    }
+
     PFHMC_HD int ghost_index(const Point& p, int direction) const {
         const int* stride = face_stride[direction / 2];
         const int position =
