@@ -80,6 +80,13 @@ bool Inverter::try_twisted_multigrid(const Spinor& b, Spinor& x, double toleranc
     }
 }
 
+void Inverter::keep_as_head_start(const Spinor& x, const std::optional<Spinor>& image) {
+    head_start_.reset();
+    // The guess remembers x anyway.
+    if (!gives_head_start_ || settings_.guess > 0) return;
+    head_start_ = {copy_of(x), image ? std::optional(copy_of(*image)) : std::nullopt};
+}
+
 Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
                                     const Spinor* image, double image_share) {
     // b − Kx = (b − M†y) + M†(y − Mx), so each part takes half of the tolerance.
@@ -103,7 +110,12 @@ Spinor Inverter::invert_k(const Spinor& b, double tolerance, const Spinor* image
 Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double tolerance,
                                                  double image_share, const Spinor* image) {
     Solution found{Spinor(b.lattice()), std::nullopt};
-    const auto predict = [&] { return guess_.predict(workspace_.dirac(), op_, b, found.x); };
+    if (head_start_ && head_start_->image) image = &*head_start_->image;
+    const auto predict = [&] {
+        if (!head_start_) return guess_.predict(workspace_.dirac(), op_, b, found.x);
+        assign(found.x, 1, head_start_->x);
+        return true;
+    };
     if (!try_bicgstab([&] {
             found.image = solve_in_two_steps(b, found.x, tolerance, predict(), image, image_share);
         })) {
@@ -114,6 +126,7 @@ Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double toleran
         }
     }
     guess_.remember(found.x);
+    keep_as_head_start(found.x, found.image);
     return found;
 }
 
@@ -156,7 +169,7 @@ std::vector<Spinor> Inverter::invert_shifted(const Spinor& b,
                                              std::span<const std::complex<double>> shifts,
                                              double tolerance, Spinor* unshifted) {
     SolveOptions together = options(tolerance);
-    if (unshifted != nullptr && (settings_.guess > 0 || shifts.empty())) {
+    if (unshifted != nullptr && (settings_.guess > 0 || head_start_ || shifts.empty())) {
         *unshifted = invert_k(b, tolerance);
         unshifted = nullptr;
     }
@@ -164,9 +177,14 @@ std::vector<Spinor> Inverter::invert_shifted(const Spinor& b,
     // The shifts converge long before the unshifted system does, and BiCGstab takes it from there.
     together.ends_with_shifts = uses_bicgstab();
     ShiftedSolutions solutions = solve_shifted(workspace_, together, b, shifts, unshifted);
-    if (unshifted != nullptr && uses_bicgstab() &&
-        !try_bicgstab([&] { solve_in_two_steps(b, *unshifted, tolerance, true); })) {
-        solve_k(options(tolerance), b, *unshifted);
+    if (unshifted != nullptr && uses_bicgstab()) {
+        const int before = iterations_;
+        std::optional<Spinor> image;
+        if (!try_bicgstab([&] { image = solve_in_two_steps(b, *unshifted, tolerance, true); }))
+            solve_k(options(tolerance), b, *unshifted);
+        // Where the shifts bring it most of the way, they are the better start.
+        if (2 * (iterations_ - before) > solutions.report.iterations)
+            keep_as_head_start(*unshifted, image);
     }
     return std::move(solutions.x);
 }

@@ -1,8 +1,8 @@
 // The solves of one term with one operator, by the method that its settings choose.
 //
 // "auto" takes BiCGstab, and CG for a solve in which that fails; "multigrid" falls back on the two.
-// Only the guess and multigrid carry anything from one solve to the next, so without them a force
-// is a function of the links, as reversibility needs.
+// Only the guess and multigrid carry anything from one kick to the next, so without them a kick is
+// a function of the links, as reversibility needs.
 #pragma once
 
 #include <optional>
@@ -16,12 +16,17 @@ class Inverter {
 public:
     Inverter(Workspace& workspace, const Operator& op, const SolverSettings& settings);
 
-    void forget() { guess_.forget(); }
+    void forget() {
+        guess_.forget();
+        head_start_.reset();
+    }
     /// The guess keeps its depth.
     void set_settings(const SolverSettings& settings) { settings_ = settings; }
     /// From now on the second of BiCGstab's two solves for K is so many times looser, and the
     /// tolerance holds for the first alone.
     void loosen_second_solves(double slack) { second_slack_ = slack; }
+    /// While it is set, the solution for K is kept, and the next solve for K starts from it.
+    void give_head_starts(bool gives) { gives_head_start_ = gives; }
     /// A twisted K is no product of two factors, so it always takes CG.
     bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg && op_.twist == 0; }
 
@@ -58,6 +63,7 @@ private:
     void solve_k(const SolveOptions& chosen, const Spinor& b, Spinor& x);
     /// Whether multigrid is in use and has solved K x = b with a twist.
     bool try_twisted_multigrid(const Spinor& b, Spinor& x, double tolerance, bool has_guess);
+    void keep_as_head_start(const Spinor& x, const std::optional<Spinor>& image);
     /// Returns the image.
     Spinor solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
                               const Spinor* image = nullptr, double image_share = 1);
@@ -68,6 +74,8 @@ private:
     ChronologicalGuess guess_;
     int iterations_ = 0;
     double second_slack_ = 1;
+    bool gives_head_start_ = false;
+    std::optional<Solution> head_start_;
 };
 
 }  // namespace pfhmc

@@ -33,6 +33,10 @@ TermFields fields_of(const TermPlan& term) {
     const int twist = term.twisted_mass > 0 ? 1 : 0;
     // A true residual takes three fields, and refining one shift three more.
     const int one_solve = 5 + handover + solver.guess;
+    // A head start is x and BiCGstab's image of it. At other times a mass term holds η.
+    const int image = solver.method == SolverMethod::Cg ? 0 : 1;
+    const bool is_displaced = term.config.integration.scheme == Scheme::ForceGradient;
+    const int head_start = is_displaced && solver.guess == 0 ? 1 + image : 0;
     const auto shifted_solve = [&](int shifts) {
         return std::max(2 * shifts, shifts + 3) + 4 + handover;
     };
@@ -48,11 +52,11 @@ TermFields fields_of(const TermPlan& term) {
         // A block's heat bath holds two sources.
         const int blocks = term.factors.empty() ? 0 : 1;
         const int shifts = term.order + static_cast<int>(term.factors.size()) - blocks;
-        return {1 + solver.guess,
+        return {1 + solver.guess + head_start,
                 std::max(shifted_solve(shifts) + handover, one_solve + 1) + 2 * (blocks + twist),
                 mixed ? 2 * shifts : 0};
     }
-    return {(solver.method == SolverMethod::Cg ? 1 : 2) + solver.guess, one_solve + 2, 0};
+    return {1 + std::max(image, head_start) + solver.guess, one_solve + 2, 0};
 }
 
 /// What the operators derive from the links, and the way back from there.
@@ -174,6 +178,8 @@ FieldCounts fields_needed(const Config& config) {
     counts.double_algebra =
         2 * static_cast<int>(plan_terms(roomy).size()) + 4 + config.dirac.stout.steps;
     counts.gauge += 2;
+    // It tries a head start, whatever the scheme.
+    if (!config.quarks.empty()) ++counts.double_spinors;
     return counts;
 }
 

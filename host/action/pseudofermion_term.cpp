@@ -22,6 +22,7 @@ void PseudofermionTerm::take_solver_of(const TermPlan& plan) {
 
 Inverter& PseudofermionTerm::inverter_for(Accuracy accuracy) {
     inverter_.loosen_second_solves(accuracy == Accuracy::Action ? 1 : settings_.second_slack);
+    inverter_.give_head_starts(accuracy == Accuracy::Displacement);
     return inverter_;
 }
 

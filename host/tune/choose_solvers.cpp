@@ -17,15 +17,22 @@ constexpr double displacement_slack = 30;
 /// What the cheapest steps usually give.
 constexpr double usual_acceptance = 0.85;
 
+/// Against that of a ratio of close masses or of a correction. A ratio's force is about
+/// proportional to 1 − κ′²/κ², and a determinant has κ′ = 0.
+double relative_force(const TermPlan& plan) {
+    if (plan.kind != TermKind::Determinant && plan.kind != TermKind::MassRatio) return 1;
+    return std::clamp(16 * (1 - std::pow(plan.heavy_kappa / plan.kappa, 2)), 1.0, 10.0);
+}
+
 }  // namespace
 
 void Chooser::loosen(Config& config) {
     // The errors of the solves add to the variance of ΔH as tolerance² V F², which must be small on
-    // any volume. A determinant's force is ten times that of a ratio or a correction.
+    // any volume.
     const double root = std::sqrt(static_cast<double>(volume(config.lattice)));
     const std::vector<TermPlan> plans = plan_terms(config);
     for_each_term(config, [&](TermConfig& term, std::size_t k) {
-        const double allowed = plans[k].kind == TermKind::Determinant ? 0.004 : 0.04;
+        const double allowed = 0.04 / relative_force(plans[k]);
         if (term.open.force_tolerance)
             term.solver.force_tolerance = rounded_roughly(std::min(1e-4, allowed / root));
         if (term.open.action_tolerance)

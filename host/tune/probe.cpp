@@ -117,7 +117,7 @@ GaugeField Probe::links_ahead(int draw) {
 }
 
 Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
-                                  const NoiseStream& noise, bool finds_top_frequency) {
+                                  const NoiseStream& noise) {
     Lattice& lattice = engine_.lattice;
     const SolverSettings& solver = plan.config.solver;
     const auto term = make_term(plan, engine_.workspace);
@@ -134,13 +134,10 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
         if (solver.guess > 0) term->forget();
         const Price later = result.term.force = force_at(ahead, result.ahead);
         const bool solves = plan.kind != TermKind::Gauge && plan.kind != TermKind::Polynomial;
-        const auto digits = [&](double tolerance) {
-            return solves ? std::log(tolerance) / std::log(solver.force_tolerance) : 1;
-        };
-        const double tight = digits(solver.action_tolerance);
+        const double tight =
+            solves ? std::log(solver.action_tolerance) / std::log(solver.force_tolerance) : 1;
         result.term.overhead = vectors + heat_bath + tight * first + (tight - 2) * later;
-        result.term.displacement_share = digits(solver.displacement_tolerance());
-        if (finds_top_frequency) result.term.top_frequency = top_frequency(*term, result);
+        displace(*term, result);
     });
     if (plan.kind == TermKind::Gauge) result.term.force.bytes = traffic::gauge_force(gauge_.c1);
     const ForceSize size = statistics.take();
@@ -153,21 +150,30 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
     return result;
 }
 
-double Probe::top_frequency(ActionTerm& term, const Evaluation& found) {
-    // Power iteration on S″ from S″·p, each product a difference of two forces.
+void Probe::displace(ActionTerm& term, Evaluation& found) {
     AlgebraField mode(engine_.lattice);
+    const auto bytes_of_force = [&](const GaugeField& links, Accuracy accuracy) {
+        return price_of([&] { term.kick(links, {mode, -1, 0}, accuracy); }).bytes;
+    };
+    term.forget();
+    const double displacing = bytes_of_force(engine_.links, Accuracy::Displacement);
+
+    // Power iteration on S″ from S″·p, each product a difference of two forces. Its first step is
+    // about as long as a displacement, and has that head start.
     kick({mode, -1, 0}, found.ahead);
     kick({mode, 1}, found.here);
     GaugeField moved(engine_.lattice);
     double norm = std::sqrt(dot(mode, mode));
     for (int n = 0; n < power_iterations && norm > 0; ++n) {
         drift(moved, engine_.links, mode, {mode_step / norm, norm});
+        const double displaced = bytes_of_force(moved, Accuracy::Force);
         term.forget();
-        term.kick(moved, {mode, -1, 0}, Accuracy::Force);
+        if (const double usual = found.term.force.bytes; n == 0 && usual > 0)
+            found.term.displacement_share = std::max(0.0, (displacing + displaced) / usual - 1);
         kick({mode, 1}, found.here);
         norm = std::sqrt(dot(mode, mode));
     }
-    return std::sqrt(norm / mode_step);
+    found.term.top_frequency = std::sqrt(norm / mode_step);
 }
 
 AlgebraField Probe::gauge_response(const AlgebraField& direction) {
@@ -198,8 +204,8 @@ Survey Probe::survey(const std::vector<TermPlan>& plans, int draw) {
     std::vector<AlgebraField> forces;
     std::vector<AlgebraField> rates;
     for (std::uint32_t i = 0; i < plans.size(); ++i) {
-        Evaluation found = evaluate(
-            plans[i], ahead, {seed_, trajectory_number(draw), NoiseStream::first_term + i}, true);
+        Evaluation found = evaluate(plans[i], ahead,
+                                    {seed_, trajectory_number(draw), NoiseStream::first_term + i});
         kick({found.ahead, 1 / probe_step, 1 / probe_step}, found.here);
         survey.terms.push_back(found.term);
         forces.push_back(std::move(found.here));

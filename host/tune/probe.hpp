@@ -70,9 +70,9 @@ private:
     };
 
     GaugeField links_ahead(int draw);
-    Evaluation evaluate(const TermPlan& plan, const GaugeField& ahead, const NoiseStream& noise,
-                        bool finds_top_frequency);
-    double top_frequency(ActionTerm& term, const Evaluation& found);
+    Evaluation evaluate(const TermPlan& plan, const GaugeField& ahead, const NoiseStream& noise);
+    /// Adds the top frequency and the share of a displacement.
+    void displace(ActionTerm& term, Evaluation& found);
     /// The derivative of the gauge force along a drift by `direction`.
     AlgebraField gauge_response(const AlgebraField& direction);
 

@@ -33,7 +33,7 @@ struct TermSurvey {
     double force_max = 0;
     /// The root of the greatest eigenvalue of S″, estimated from below.
     double top_frequency = 0;
-    /// The price of a force that only displaces the links, over that of another.
+    /// What a displacement adds to the price of its kick, over the price of a force.
     double displacement_share = 1;
 };
 

@@ -111,6 +111,7 @@ TEST_CASE("a trajectory is reversible", "[device]") {
 TEST_CASE("reversibility does not depend on the force tolerance, unless there is a guess") {
     Overrides loose{"solver.force_tolerance=1e-3", "solver.precision=double", "quarks[0].steps=6",
                     GENERATE("solver.method=cg", "solver.method=bicgstab", "solver.method=auto")};
+    loose.emplace_back(GENERATE("hmc.scheme=2mn", "hmc.scheme=force-gradient"));
     const std::string filters = GENERATE(as<std::string>{}, two_masses, filtered);
     Chain plain(make_config(filters, loose));
     CHECK(plain.hmc.check_reversibility(plain.engine.links, 1).links < 1e-13);
@@ -119,6 +120,44 @@ TEST_CASE("reversibility does not depend on the force tolerance, unless there is
     const double left = guessing.hmc.check_reversibility(guessing.engine.links, 1).links;
     CHECK(left > 1e-9);
     CHECK(left < 1e-4);
+}
+
+TEST_CASE("a displaced force is right, and gains from the solves of its displacement", "[device]") {
+    // The shifts of a heavy quark's correction leave nothing to gain, and nothing may be lost.
+    const char* const polynomial = R"([{"polynomial": 2, "steps": 1}])";
+    const auto [filters, setting, share] = GENERATE_COPY(
+        table<std::string, std::string, double>({{two_masses, "solver.method=auto", 0.7},
+                                                 {"[]", "solver.method=cg", 0.7},
+                                                 {polynomial, "quarks[0].kappa=0.225", 0.9},
+                                                 {polynomial, "quarks[0].kappa=0.1", 1}}));
+    CAPTURE(filters, setting);
+    Chain chain(make_config(
+        filters, {setting, "solver.force_tolerance=1e-6", "solver.displacement_slack=30"}));
+    Lattice& lattice = chain.engine.lattice;
+    const GaugeField& links = chain.engine.links;
+    GaugeField displaced(lattice);
+    drift(displaced, links, gaussian_momenta(lattice, {}), {1e-4});
+    ActionTerm& term = chain.hmc.dynamics().term(chain.hmc.dynamics().plans().size() - 1);
+    term.refresh(links, {1, 1, NoiseStream::first_term});
+    term.forget();
+    AlgebraField exact(lattice);
+    term.kick(displaced, {exact, -1, 0}, Accuracy::Action);
+
+    AlgebraField force(lattice);
+    const auto n_mat_and_error = [&](const GaugeField& at, Accuracy accuracy) {
+        const Cost before = lattice.cost;
+        term.kick(at, {force, -1, 0}, accuracy);
+        kick({force, 1}, exact);
+        return std::pair((lattice.cost - before).n_mat(), std::sqrt(dot(force, force)));
+    };
+    const auto from_zero = n_mat_and_error(displaced, Accuracy::Force);
+    const double undisplaced_error = n_mat_and_error(links, Accuracy::Displacement).second;
+    const auto [n_mat, error] = n_mat_and_error(displaced, Accuracy::Force);
+    CHECK(n_mat <= share * from_zero.first);
+    CHECK(error < 2 * from_zero.second);
+    CHECK(error < 0.05 * undisplaced_error);
+    // The head start serves once.
+    CHECK(n_mat_and_error(displaced, Accuracy::Force) == from_zero);
 }
 
 TEST_CASE("ΔH falls as h², or as h⁴, with step counts that do not divide one another", "[device]") {
@@ -244,6 +283,8 @@ TEST_CASE("trajectories and measurements need no more memory than was planned") 
     const Overrides overrides = GENERATE(
         Overrides{}, Overrides{"solver.method=cg", "solver.precision=double"},
         Overrides{"solver.method=bicgstab", "solver.guess=2", "hmc.scheme=force-gradient"},
+        Overrides{"hmc.scheme=force-gradient"},
+        Overrides{"hmc.scheme=force-gradient", "solver.method=cg"},
         Overrides{"solver.force_tolerance=1e-5", "solver.method=cg"},
         Overrides{R"(measure={"every": 1, "spectrum": true, "pion": true, "flow": 0.01})"});
     CAPTURE(filters, overrides);

@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 #include <numbers>
 
+#include "host/hmc/hmc.hpp"
 #include "host/tune/chooser.hpp"
 #include "host/tune/self_tuner.hpp"
 #include "tests/support/catch.hpp"
@@ -39,8 +40,9 @@ TEST_CASE("the margin for the lowest mode grows with its spread along the chain"
 
 TEST_CASE("the solves under which filters are compared add as little to ΔH on any volume") {
     Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
-        "quarks": [{"kappa": 0.15825, "filters": [{"kappa": 0.14}]}], "solver": {"method": "auto"},
-        "machine": {"backend": "cpu"}, "hmc": {"trajectories": 1, "tune": {"until": 9}}})",
+        "quarks": [{"kappa": 0.15825, "filters": [{"kappa": 0.14}, {"kappa": 0.1558}]}],
+        "solver": {"method": "auto"}, "machine": {"backend": "cpu"},
+        "hmc": {"trajectories": 1, "tune": {"until": 9}}})",
                                  "test");
     Engine engine(config, world());
     Probe probe(engine, config);
@@ -55,8 +57,53 @@ TEST_CASE("the solves under which filters are compared add as little to ΔH on a
         return 0.8 * error2 * std::pow(tolerance / 1e-4, 2) * std::pow(side / 16, 4);
     };
     CHECK(variance(1, 0.36) < 0.01);
-    CHECK(variance(2, 0.03) < 0.04);
-    CHECK(variance(2, 0.03) > 0.01);
+    CHECK(variance(2, 0.6) < 0.08);
+    CHECK(variance(3, 0.03) < 0.04);
+    CHECK(variance(3, 0.03) > 0.01);
+}
+
+/// A field after ten trajectories with one mass filter.
+struct Settled {
+    explicit Settled(const std::vector<std::string>& overrides)
+        : config(parse_config(R"({"lattice": [4, 4, 4, 8], "gauge": {"beta": 5.6, "steps": 12},
+              "quarks": [{"kappa": 0.15, "steps": 4, "filters": [{"kappa": 0.13, "steps": 6}]}],
+              "solver": {"force_tolerance": 1e-5, "displacement_slack": 30},
+              "machine": {"backend": "cpu"}, "hmc": {"trajectories": 1, "warmup": 1000}})",
+                              "test", overrides)),
+          engine(config, world()) {
+        engine.start(config.hmc);
+        for (int n = 1; n <= 10; ++n) Hmc(config, engine.workspace).run(engine.links, n);
+    }
+
+    Config config;
+    Engine engine;
+};
+
+TEST_CASE("the forecast has the N_mat of a trajectory, with and without displacements") {
+    const std::string scheme = GENERATE("2mn", "force-gradient");
+    const std::string method = GENERATE("cg", "bicgstab");
+    CAPTURE(scheme, method);
+    Settled settled({"hmc.scheme=" + scheme, "solver.method=" + method});
+    auto& [config, engine] = settled;
+    const Forecaster forecaster({Probe(engine, config).survey(plan_terms(config), 0)},
+                                config.hmc.length);
+    CHECK_THAT(forecaster(integrations_of(config)).price.n_mat,
+               WithinRel(Hmc(config, engine.workspace).run(engine.links, 11).n_mat, 0.08));
+}
+
+TEST_CASE("filters that one survey judges get steps for a stiffer last term than it saw") {
+    Settled settled({});
+    auto& [config, engine] = settled;
+    config.quarks[0].term.open.steps = true;
+    Probe probe(engine, config);
+    Experience experience;
+    Chooser chooser(probe, config, experience, {Objective::NMat, {}});
+    chooser.follow_spectra();
+    chooser.margin_of_one_survey = 10;
+    chooser.judge(config);
+    const double top = probe.survey_alone(plan_terms(config).back()).terms[0].top_frequency;
+    CHECK(config.quarks[0].term.integration.steps ==
+          std::ceil(10 * top * config.hmc.length / (0.6 * stability_limit(Scheme::MinimalNorm))));
 }
 
 TEST_CASE("a failed solve and a spectrum out of range are repaired") {
