@@ -11,7 +11,7 @@ namespace pfhmc {
 /// At the two ends of a trajectory one solve, to the action's tolerance, serves the action and the
 /// force. Both ends do so, or the integrator would not be reversible.
 /// A force that only displaces the links may be looser than one that kicks. The term's next force,
-/// which is on the displaced links, starts from its solutions.
+/// which is on the displaced links, may start from its solutions.
 enum class Accuracy { Force, Action, Displacement };
 
 class ActionTerm {

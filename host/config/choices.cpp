@@ -11,8 +11,19 @@ void take_open_settings(TermConfig& term, const TermConfig& chosen) {
     if (term.open.steps) term.integration.steps = chosen.integration.steps;
     if (term.open.scheme) term.integration.scheme = chosen.integration.scheme;
     if (term.open.method) term.solver.method = chosen.solver.method;
-    if (term.open.force_tolerance) term.solver.force_tolerance = chosen.solver.force_tolerance;
+    if (term.open.force_tolerance) {
+        const bool still_holds = chosen.solver.depends_on_path() || !term.solver.depends_on_path();
+        term.solver.force_tolerance =
+            (still_holds ? chosen.solver : SolverSettings{}).force_tolerance;
+    }
     if (term.open.action_tolerance) term.solver.action_tolerance = chosen.solver.action_tolerance;
+}
+
+bool depends_on_path(const Config& config) {
+    const auto does = [](const auto& holder) { return holder.term.solver.depends_on_path(); };
+    return std::ranges::any_of(config.quarks, [&](const QuarkConfig& quark) {
+        return does(quark) || std::ranges::any_of(quark.filters, does);
+    });
 }
 
 bool has_same_filters(const QuarkConfig& a, const QuarkConfig& b) {
@@ -63,6 +74,16 @@ void spread_solver(Config& config) {
     });
 }
 
+void tighten_where_path_matters(Config& config) {
+    for_each_term(config, [](TermConfig& term, std::size_t) {
+        if (term.open.force_tolerance && term.solver.depends_on_path())
+            term.solver.force_tolerance = SolverSettings{}.force_tolerance;
+    });
+    if (config.open.displacement_slack && depends_on_path(config))
+        config.solver.displacement_slack = 1;
+    spread_solver(config);
+}
+
 bool has_terms_of(const Config& chosen, const Config& given) {
     return std::ranges::equal(chosen.quarks, given.quarks, [](const auto& theirs, const auto& own) {
         return own.open.filters() || has_same_filters(own, theirs);
@@ -87,6 +108,8 @@ Config with_choices(Config given, const Config& chosen) {
             term.solver.method == SolverMethod::Multigrid && !given.open.multigrid;
         if (term.open.method && is_ruled_out) term.solver.method = SolverMethod::Auto;
     });
+    if (given.open.displacement_slack && depends_on_path(given) && !depends_on_path(chosen))
+        solver.displacement_slack = 1;
     spread_solver(given);
     return given;
 }

@@ -17,10 +17,15 @@ TermConfig new_term(const Config& config);
 /// Hands those settings of `solver` to the terms that they cannot have of their own.
 void spread_solver(Config& config);
 
+/// Gives terms that depend on the path the default force tolerance, if theirs is open, and closes
+/// the slack of displacements. Looser ones break detailed balance unless their error is measured.
+void tighten_where_path_matters(Config& config);
+
 /// Whether `chosen` has the filters of each quark for which `given` fixes them.
 bool has_terms_of(const Config& chosen, const Config& given);
 
 /// `given`, with its open settings as `chosen` has them, as far as the two have the same terms.
+/// A term that only now depends on the path is tightened.
 Config with_choices(Config given, const Config& chosen);
 
 /// With nothing left open. The trajectories that tuned count as its warm-up.

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/config/config.hpp"
 
@@ -46,13 +47,33 @@ void warn_of_ellipses(const Config& config, Warnings& warnings) {
     }
 }
 
-/// A shared key that was changed from its default, while every term has a value of its own.
-void warn_of_unused_keys(const Config& config, Warnings& warnings) {
+std::vector<TermConfig> quark_terms(const Config& config) {
     std::vector<TermConfig> terms;
     for (const QuarkConfig& quark : config.quarks) {
         for (const FilterConfig& filter : quark.filters) terms.push_back(filter.term);
         terms.push_back(quark.term);
     }
+    return terms;
+}
+
+void warn_of_irreversibility(const Config& config, Warnings& warnings) {
+    // A force's error moves ΔH by some tolerance · V^½ or more.
+    const double loosest = 0.005 / std::sqrt(static_cast<double>(volume(config.lattice)));
+    for (const TermConfig& term : quark_terms(config)) {
+        const SolverSettings& solver = term.solver;
+        if (term.open.force_tolerance || !solver.depends_on_path()) continue;
+        if (solver.force_tolerance <= loosest) continue;
+        warnings.push_back(fmt::format(
+            "with {} a trajectory is reversible only to the force_tolerance, and {:g} is loose for "
+            "this lattice. Take {:.0e} or less, and watch checks.reversibility_every",
+            solver.guess > 0 ? "a guess" : "multigrid", solver.force_tolerance, loosest / 10));
+        return;
+    }
+}
+
+/// A shared key that was changed from its default, while every term has a value of its own.
+void warn_of_unused_keys(const Config& config, Warnings& warnings) {
+    std::vector<TermConfig> terms = quark_terms(config);
     const TermConfig shared{{config.hmc.scheme, 0}, config.solver};
     const TermConfig defaults{{HmcConfig{}.scheme, 0}, {}};
     const auto check = [&](const char* key, const auto& value) {
@@ -74,6 +95,7 @@ std::vector<std::string> config_warnings(const Config& config) {
     Warnings warnings;
     warn_of_measurements(config, warnings);
     warn_of_ellipses(config, warnings);
+    warn_of_irreversibility(config, warnings);
     if (!config.hmc.tune) warn_of_unused_keys(config, warnings);
     return warnings;
 }

@@ -169,7 +169,7 @@ private:
             return reason;
         TrajectoryResult result;
         const std::int64_t number = result.record.trajectory = folder_.trajectory();
-        result.record.warmup = config_.hmc.is_warmup(number);
+        result.record.warmup = folder_.is_warmup();
         result.owed = {folder_.owed().measurements && due_after(number).measurements,
                        folder_.owed().spectrum_check && due_after(number).spectrum_check};
         const StopReason cut_short = examine(result, false);

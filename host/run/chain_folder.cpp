@@ -77,6 +77,7 @@ void ChainFolder::continue_chain(Simulation& simulation) {
         find_restart_point(config_, files_, record_, links, observer_, world_);
     simulation.resume();
     state_ = point.checkpoint;
+    warmup_ = point.warmup;
     simulation.resume_tuning(state_.tuning, state_.trajectory);
     if (state_.owed.measurements &&
         world_.any(point.measurements.trajectory == state_.trajectory)) {
@@ -158,6 +159,7 @@ void ChainFolder::append(const TrajectoryResult& result) {
     });
     state_.trajectory = record.trajectory;
     state_.plaquette = record.plaquette;
+    warmup_ = record.warmup;
     state_.measurements += result.measurements ? 1 : 0;
     state_.saved_field.reset();
     state_.tuning = result.tuning_state;
@@ -178,6 +180,7 @@ WriteOptions ChainFolder::write_options() const {
     WriteOptions options;
     options.trajectory = state_.trajectory;
     options.label = field_label(config_, state_.trajectory);
+    options.label.warmup = is_warmup();
     return options;
 }
 

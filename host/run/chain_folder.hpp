@@ -47,6 +47,8 @@ public:
     void open(Simulation& simulation);
     /// Of the last line in the history.
     std::int64_t trajectory() const { return state_.trajectory; }
+    /// Whether that trajectory was a warm-up when it was made, whatever the config says now.
+    bool is_warmup() const { return warmup_.value_or(config_.hmc.is_warmup(state_.trajectory)); }
     /// Local; after open().
     ChainPast past(const Leg& leg) const;
 
@@ -80,6 +82,7 @@ private:
     RunObserver& observer_;
     Communicator& world_;
     CheckpointState state_;
+    std::optional<bool> warmup_;
     bool unsaved_ = false;
 
     // On rank 0.

@@ -56,8 +56,11 @@ std::string try_checkpoint(std::int64_t trajectory, const Config& config, Restar
                            LinkStore& links, Communicator& world) {
     const fs::path path = config.output.directory / checkpoint_name(trajectory);
     std::string text;
-    std::string failure =
-        read_failure([&] { text = inspect_gauge_file(path, std::nullopt, world).checkpoint; });
+    std::string failure = read_failure([&] {
+        const auto found = inspect_gauge_file(path, std::nullopt, world);
+        text = found.checkpoint;
+        point.warmup = found.label.warmup;
+    });
     if (!failure.empty()) return failure;
 
     const auto checkpoint = parse_checkpoint(text, config, path);

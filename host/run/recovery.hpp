@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <vector>
 
 #include "host/run/checkpoint_state.hpp"
@@ -24,6 +25,8 @@ struct RestartPoint {
     JournalStart history;
     JournalStart measurements;
     std::vector<std::int64_t> unusable;  ///< the newer checkpoints
+    /// As the checkpoint's label has it; on all ranks.
+    std::optional<bool> warmup{};
 };
 
 /// Collective; `files` and `record` are needed on rank 0. Reads into `links` the newest checkpoint

@@ -80,6 +80,8 @@ void Chooser::take_plain_solvers() {
 
 void Chooser::choose_solvers() {
     if (config_.quarks.empty()) return;
+    // For terms that a failure or the time limit leaves without a choice.
+    tighten_where_path_matters(config_);
     const Objective objective = goal_.objective;
     const double whole = judge(config_).price.in(objective);
     std::vector<TermPlan> plans = plan_terms(config_);

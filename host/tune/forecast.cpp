@@ -63,7 +63,8 @@ double sample_variance(const std::vector<double>& values) {
 Survey mean_of(const std::vector<Survey>& surveys) {
     const std::size_t terms = surveys.at(0).terms.size();
     const double weight = 1 / static_cast<double>(surveys.size());
-    Survey mean{std::vector<TermSurvey>(terms), std::vector(terms, std::vector<Brackets>(terms)),
+    const TermSurvey none{.force = {}, .overhead = {}, .displacement_share = 0};
+    Survey mean{std::vector(terms, none), std::vector(terms, std::vector<Brackets>(terms)),
                 surveys.back().around_forces};
     for (const Survey& survey : surveys) {
         for (std::size_t i = 0; i < terms; ++i) {
@@ -74,7 +75,7 @@ Survey mean_of(const std::vector<Survey>& surveys) {
                    sum.force_avg + weight * term.force_avg,
                    sum.force_max + weight * term.force_max,
                    std::max(sum.top_frequency, term.top_frequency),
-                   term.displacement_share};
+                   sum.displacement_share + weight * term.displacement_share};
             for (std::size_t j = 0; j < terms; ++j) {
                 mean.brackets[i][j].forces += weight * survey.brackets[i][j].forces;
                 mean.brackets[i][j].rates += weight * survey.brackets[i][j].rates;

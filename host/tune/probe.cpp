@@ -158,8 +158,8 @@ void Probe::displace(ActionTerm& term, Evaluation& found) {
     term.forget();
     const double displacing = bytes_of_force(engine_.links, Accuracy::Displacement);
 
-    // Power iteration on S″ from S″·p, each product a difference of two forces. Its first step is
-    // about as long as a displacement, and has that head start.
+    // Power iteration on S″ from S″·p, each product a difference of two forces. Its first step
+    // stands for a displacement, though on large lattices it is shorter, and so cheaper.
     kick({mode, -1, 0}, found.ahead);
     kick({mode, 1}, found.here);
     GaugeField moved(engine_.lattice);

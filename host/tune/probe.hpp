@@ -16,7 +16,7 @@ class Probe {
 public:
     Probe(Engine& engine, const Config& config);
 
-    /// Costs a heat bath and five forces for each term. Equal draws have equal noise.
+    /// Costs a heat bath and six forces for each term. Equal draws have equal noise.
     Survey survey(const std::vector<TermPlan>& plans, int draw);
 
     struct Force {

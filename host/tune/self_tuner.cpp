@@ -168,7 +168,8 @@ private:
             voice_.note("tuning: searching for filters");
             if (failures_ == 0)
                 state_.has_searched_enough = chooser_.search_filters(trajectories_of_search);
-            if (is_late && failures_ == 0) chooser_.choose_solvers();
+            if (is_late)
+                failures_ == 0 ? chooser_.choose_solvers() : tighten_where_path_matters(config_);
             state_.has_solvers = is_late;
         }
         if (surveys || !chooser_.has_survey()) chooser_.survey();
@@ -221,7 +222,11 @@ private:
             }
         }
         spread_solver(config_);
-        if (failures_ >= 4 && may_move_links_) relax();
+        // A rougher field must have the time to thermalize before the chain is exact.
+        if (failures_ < 4 || !may_move_links_ || !state_.thermalizes || 2 * chooser_.now >= span_)
+            return;
+        voice_.note("tuning: going on from a rougher field, relaxed without quarks");
+        relax();
     }
 
     /// The trajectory. A spike or a failure has it made again, with finer steps and other noise.

@@ -50,10 +50,17 @@ SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& fre
     Probe::Draw draw = probe.draw(plan);
     std::vector<double> tolerances{solver.force_tolerance};
     std::optional<AlgebraField> exact;
+    // Whoever pinned a tolerance has not asked for multigrid at it.
+    const auto is_checked = [&](SolverMethod method) {
+        return freedom.tolerance || method == SolverMethod::Multigrid;
+    };
+    if (std::ranges::any_of(methods, is_checked)) {
+        solver.force_tolerance = exact_tolerance;
+        exact = probe.force_with(draw, solver).field;
+    }
     if (freedom.tolerance) {
         tolerances = {1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8};
-        best.solver.force_tolerance = exact_tolerance;
-        exact = probe.force_with(draw, best.solver).field;
+        best.solver = solver;
     }
 
     double least = HUGE_VAL;
@@ -65,8 +72,9 @@ SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& fre
             Probe::Force force = probe.force_with(draw, solver);
             const double price = (force.price + vectors).in(allowance.objective);
             if (price >= least) break;
-            if (exact) kick({force.field, 1}, *exact);
-            const double variance = exact ? variance_from_error(force.field, allowance) : 0;
+            const bool checks = exact && is_checked(method);
+            if (checks) kick({force.field, 1}, *exact);
+            const double variance = checks ? variance_from_error(force.field, allowance) : 0;
             if (!(variance <= (solver.depends_on_path() ? irreversible_variance
                                                         : tolerable_variance(allowance))))
                 continue;

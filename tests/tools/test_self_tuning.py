@@ -177,6 +177,25 @@ def test_a_force_that_depends_on_the_path_is_solved_tightly(pfhmc, physics, read
     assert all(line["reversibility"]["dH"] < 3e-3 for line in read_history()[10:])
 
 
+def test_a_guess_added_to_a_frozen_chain_gets_tight_solves(pfhmc, physics, read_history):
+    config = physics("wilson", 10, 11, checks={"reversibility_every": 1})
+    pfhmc("run", config)
+    assert frozen(pfhmc)["solver"]["force_tolerance"] >= 1e-5
+    pfhmc("run", config, until(13), "--set=solver.guess=4")
+    assert all(line["reversibility"]["links"] < 1e-7 for line in read_history()[11:])
+    loose = pfhmc("check", config, "--set=solver.guess=4", "--set=solver.force_tolerance=1e-3")
+    assert "reversible only to the force_tolerance" in loose.stderr
+
+
+def test_a_field_keeps_its_label_when_the_end_of_the_tuning_moves(pfhmc, physics):
+    config = physics("quenched", 50, 6, output={"save_every": 6})
+    pfhmc("run", config)
+    saved = pfhmc.folder / "run" / "cfg_000006.ildg"
+    saved.unlink()
+    pfhmc("run", config, until(7), "--set=hmc.tune.until=5")
+    assert pfhmc.json("measure", saved)["warmup"] is True
+
+
 def test_keys_may_be_pinned_and_freed_between_legs(pfhmc, physics):
     single = {"kappa": 0.13, "flavours": 1}
     multigrid = {"method": "multigrid", "multigrid": {"vectors": 6}}

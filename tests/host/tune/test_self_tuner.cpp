@@ -134,6 +134,49 @@ TEST_CASE("a failed solve and a spectrum out of range are repaired") {
     CHECK(after_spoiling("/quarks/0/range", {0.9, 1.0}, 7).quarks[0].range.highest > 2);
 }
 
+/// A tuning of 20 trajectories, in which trajectory `spoilt` meets so many failures.
+struct Troubled {
+    Troubled(int spoilt, int failures) {
+        const Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
+            "quarks": [{"kappa": 0.14, "filters": []}], "solver": {"guess": 2},
+            "machine": {"backend": "cpu"},
+            "hmc": {"trajectories": 1, "length": 0.5, "tune": {"until": 20}}})",
+                                           "test");
+        Engine engine(config, world());
+        engine.start(config.hmc);
+        int calls = 0;
+        // A repair is announced, and the failure comes again after that.
+        bool is_armed = true;
+        const TuningVoice voice{[&](const std::string& line) {
+                                    notes += line;
+                                    is_armed = line.ends_with("again");
+                                },
+                                [](const std::string&) {}};
+        for (int n = 1; n <= spoilt; ++n) {
+            is_armed = true;
+            const auto fail = [&](double) {
+                if (n == spoilt && ++calls > 2 && is_armed && failures-- > 0)
+                    throw NumericalFailure("a made-up failure");
+            };
+            state = run_tuning_trajectory(engine, config, state, n, voice, fail).state;
+        }
+    }
+
+    std::string state, notes;
+};
+
+TEST_CASE("a failure before the solvers are chosen leaves no loose solves with a guess") {
+    const Config chosen = stored_choices(Troubled(13, 1).state);
+    CHECK(chosen.quarks[0].term.solver.force_tolerance == 1e-8);
+    CHECK(chosen.solver.displacement_slack == 1);
+}
+
+TEST_CASE("only a field that has the time to thermalize is made rougher") {
+    CHECK_THAT(Troubled(5, 4).notes, ContainsSubstring("rougher"));
+    const std::string late = Troubled(20, 4).notes;
+    CHECK_THAT(late, ContainsSubstring("a made-up failure") && !ContainsSubstring("rougher"));
+}
+
 TEST_CASE("an abandoned trajectory leaves the links as they were, also the first") {
     const Config config = parse_config(R"({"lattice": [4, 4, 4, 4], "gauge": {"beta": 5.6},
         "machine": {"backend": "cpu"}, "hmc": {"trajectories": 1, "tune": {"until": 9}}})",

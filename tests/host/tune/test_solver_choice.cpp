@@ -34,5 +34,29 @@ TEST_CASE("loose solves move ΔH about as far as the choice of a solver expects"
     CHECK(found < 2 * expected);
 }
 
+TEST_CASE("multigrid is not chosen at a pinned tolerance that is too loose for it") {
+    const auto choice_at = [](const std::string& tolerance) {
+        const Config config =
+            parse_config(R"({"lattice": [4, 4, 4, 8], "gauge": {"beta": 5.6, "steps": 1},
+            "quarks": [{"kappa": 0.2, "steps": 1}], "machine": {"backend": "cpu"},
+            "solver": {"method": "multigrid", "multigrid": {"block": [2, 2, 2, 2]}},
+            "hmc": {"trajectories": 1}})",
+                         "test", {"solver.force_tolerance=" + tolerance});
+        Engine engine(config, world());
+        engine.start(config.hmc);
+        Probe probe(engine, config);
+        TermPlan plan = plan_terms(config).back();
+        plan.config.solver.method = SolverMethod::Auto;
+        // This makes its set-up a gain, without which it cannot win on so small a lattice.
+        const double forces = -1;
+        const SolverChoice choice =
+            choose_solver(probe, plan, {true, false, true}, {Objective::NMat, 0.85, 1, forces, 1});
+        CHECK(choice.solver.force_tolerance == std::stod(tolerance));
+        return choice.solver.method;
+    };
+    CHECK(choice_at("1e-8") == SolverMethod::Multigrid);
+    CHECK(choice_at("1e-3") != SolverMethod::Multigrid);
+}
+
 }  // namespace
 }  // namespace pfhmc::test
