@@ -53,10 +53,17 @@ void Inverter::solve_k(const SolveOptions& chosen, const Spinor& b, Spinor& x) {
     iterations_ += solve_cg(workspace_, chosen, b, x).iterations;
 }
 
+bool Inverter::takes_twisted_multigrid() const {
+    // Beyond it CG needs under a hundred iterations.
+    constexpr double largest_twist = 0.2;
+    return settings_.method == SolverMethod::Multigrid && op_.twist != 0 &&
+           std::abs(op_.twist) <= largest_twist;
+}
+
 bool Inverter::try_twisted_multigrid(const Spinor& b, Spinor& x, double tolerance, bool has_guess) {
     // Flexible CG, preconditioned by loose solves without the twist. It takes few steps while the
     // twist² is not far above the lowest mode.
-    if (settings_.method != SolverMethod::Multigrid || op_.twist == 0) return false;
+    if (!takes_twisted_multigrid()) return false;
     constexpr int most_steps = 16;
     Lattice& lattice = b.lattice();
     SolverSettings plain = settings_;
@@ -72,9 +79,14 @@ bool Inverter::try_twisted_multigrid(const Spinor& b, Spinor& x, double toleranc
         const double residual2 = norm2(r);
         if (residual2 <= target2) return true;
         if (step == most_steps) return false;
-        const Spinor z =
-            untwisted.invert_k(r, std::max(1e-2, 0.5 * std::sqrt(target2 / residual2)));
-        step == 0 ? assign(p, 1, z) : combine(p, 1, z, -dot(image, z) / dot(image, p), p);
+        std::optional<Spinor> z;
+        try {
+            z = untwisted.invert_k(r, std::max(1e-2, 0.5 * std::sqrt(target2 / residual2)));
+        } catch (const SolverFailure&) {
+            // K may be singular without its twist.
+            return false;
+        }
+        step == 0 ? assign(p, 1, *z) : combine(p, 1, *z, -dot(image, *z) / dot(image, p), p);
         workspace_.dirac().apply_k(image, p, op_);
         combine(x, dot(p, r) / dot(p, image), p, 1, x);
     }
@@ -121,8 +133,7 @@ Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double toleran
         })) {
         const bool has_guess = predict();
         if (!try_twisted_multigrid(b, found.x, tolerance, has_guess)) {
-            const bool has_begun = settings_.method == SolverMethod::Multigrid && op_.twist != 0;
-            solve_k(options(tolerance, has_guess || has_begun), b, found.x);
+            solve_k(options(tolerance, has_guess || takes_twisted_multigrid()), b, found.x);
         }
     }
     guess_.remember(found.x);

@@ -61,6 +61,7 @@ private:
     SolveReport solve_m(SolveOptions chosen, Adjoint adjoint, const Spinor& b, Spinor& x,
                         double reference2 = 0);
     void solve_k(const SolveOptions& chosen, const Spinor& b, Spinor& x);
+    bool takes_twisted_multigrid() const;
     /// Whether multigrid is in use and has solved K x = b with a twist.
     bool try_twisted_multigrid(const Spinor& b, Spinor& x, double tolerance, bool has_guess);
     void keep_as_head_start(const Spinor& x, const std::optional<Spinor>& image);

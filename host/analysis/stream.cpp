@@ -16,6 +16,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// Release 0.1.0 integrated the flow in whatever steps were asked for.
+constexpr double coarsest_undivided_step = 0.1;
+
 bool is_there(const fs::path& path) {
     std::error_code ignored;
     return fs::exists(path, ignored);
@@ -92,6 +95,9 @@ void read_measurements(const fs::path& path, const AnalysisOptions& options,
             return;
         }
         if (field.kappa == 0) field.kappa = record.measured_kappa(number);
+        if (field.flow_time.size() > 1 && field.flow_time[1] > coarsest_undivided_step &&
+            record.maker_of(number) == "0.1.0")
+            ++stream.coarse_flows;
         stream.open =
             stream.open || !field.plaquette_slices.empty() || !field.energy_slices.empty();
         stream.measured.push_back(std::move(field));
@@ -110,7 +116,7 @@ void take_label(const FieldLabel& label, Stream& stream) {
     stream.open = stream.action->time_boundary == TimeBoundary::Open;
 }
 
-/// For folders that do not state their seed. Streams from one field share only that field.
+/// Streams from one field share only that field.
 bool have_same_fields(const Stream& a, const Stream& b) {
     const std::vector<double> ours = a.plaquettes();
     const std::vector<double> theirs = b.plaquettes();
@@ -122,20 +128,19 @@ bool have_same_fields(const Stream& a, const Stream& b) {
 }
 
 std::string shared_noise_of(const Stream& a, const Stream& b) {
-    if (!a.seed || !b.seed) {
-        if (!have_same_fields(a, b)) return {};
-        return fmt::format("{} and {} have identical fields: they are the same chain", a.name,
-                           b.name);
+    const bool are_same = have_same_fields(a, b);
+    if (a.seed && a.seed == b.seed && a.numbers && b.numbers) {
+        const std::int64_t first = std::max(a.numbers->first, b.numbers->first);
+        const std::int64_t last = std::min(a.numbers->last, b.numbers->last);
+        if (first <= last) {
+            return fmt::format(
+                "{} and {} have the same hmc.seed, {}, and so the same noise in trajectories {} to "
+                "{}: they are {}",
+                a.name, b.name, *a.seed, first, last, are_same ? "the same chain" : "correlated");
+        }
     }
-    if (*a.seed != *b.seed || !a.numbers || !b.numbers) return {};
-    const std::int64_t first = std::max(a.numbers->first, b.numbers->first);
-    const std::int64_t last = std::min(a.numbers->last, b.numbers->last);
-    if (first > last) return {};
-    return fmt::format(
-        "{} and {} have the same hmc.seed, {}, and so the same noise in trajectories {} to {}: "
-        "they are {}",
-        a.name, b.name, *a.seed, first, last,
-        have_same_fields(a, b) ? "the same chain" : "correlated");
+    if (!are_same) return {};
+    return fmt::format("{} and {} have identical fields: they are the same chain", a.name, b.name);
 }
 
 /// The keys of an action on which the stream's measurements depend.

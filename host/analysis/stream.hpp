@@ -67,6 +67,7 @@ struct Stream {
     ChainSeries history;
     std::vector<MeasuredField> measured;  ///< by trajectory, without those left out
     std::int64_t measurements_left_out = 0;
+    std::int64_t coarse_flows = 0;  ///< of `measured`, with steps that were not divided
 
     /// Of the history, or else of the measured fields.
     std::vector<double> plaquettes() const;

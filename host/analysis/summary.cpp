@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "host/analysis/health.hpp"
@@ -116,6 +117,31 @@ std::int64_t longest_stall(const std::vector<double>& accepted) {
     return longest;
 }
 
+/// As ChainSeries::accepted. Without a history, a field has moved if its plaquette has.
+std::vector<double> moves_of(const Stream& stream) {
+    if (stream.has_history) return stream.history.accepted;
+    const std::vector<double> plaquettes = stream.plaquettes();
+    std::vector<double> moves;
+    for (std::size_t i = 0; i < plaquettes.size(); ++i)
+        moves.push_back(i == 0 || plaquettes[i] != plaquettes[i - 1] ? 1 : 0);
+    return moves;
+}
+
+void distrust_flow(MeasuredSummary& measured) {
+    const auto is_of_flow = [](const std::string& name) {
+        return std::ranges::any_of(std::array{"t0", "w0", "t2E", "charge"},
+                                   [&](const char* start) { return name.starts_with(start); });
+    };
+    for (Quantity& quantity : measured.quantities) {
+        if (is_of_flow(quantity.name)) quantity.estimate.distrust();
+    }
+    for (Curve& curve : measured.curves) {
+        for (CurvePoint& point : curve.points) {
+            if (is_of_flow(curve.name)) point.estimate.distrust();
+        }
+    }
+}
+
 void review_stream(const Stream& stream, const AnalysisOptions& options, ChainSummary& summary) {
     const auto warns = [&](const std::string& finding) {
         if (!finding.empty()) summary.warnings.push_back(stream.name + ": " + finding);
@@ -127,10 +153,26 @@ void review_stream(const Stream& stream, const AnalysisOptions& options, ChainSu
                           options.skip, stream.numbers->first));
     }
     warns(find_other_quarks(stream));
-    const std::int64_t stall = longest_stall(history.accepted);
+    if (!history.warmup.empty() && !history.trajectory.empty() &&
+        history.trajectory.front() < history.warmup.back() &&
+        history.warmup.back() < history.last) {
+        warns(fmt::format(
+            "the means join trajectories from before and after a warm-up; --skip {} leaves the "
+            "earlier ones out",
+            history.warmup.back()));
+    }
+    if (stream.coarse_flows > 0) {
+        warns(fmt::format(
+            "release 0.1.0 made {} flows with steps that are too coarse to trust: measure the "
+            "saved fields again",
+            stream.coarse_flows));
+        distrust_flow(summary.measured);
+    }
+    const std::vector<double> moves = moves_of(stream);
+    const std::int64_t stall = longest_stall(moves);
     const bool stalls = stall >= stalled_rejects;
     if (stalls) warns(fmt::format("the chain does not move for {} rejects in a row", stall));
-    const bool is_stuck = stalls && 10 * stall > std::ssize(history.accepted);
+    const bool is_stuck = stalls && 10 * stall > std::ssize(moves);
     if (is_stuck) summary.acceptance.distrust();
     if (warns(check_exp_minus_dH(history.dH))) summary.exp_minus_dH.distrust();
     const bool drifts = warns(check_drift(stream.plaquettes()));
@@ -184,9 +226,9 @@ ChainSummary summarize(std::string name, std::span<const Stream> streams,
     summary.measured = summarize_measurements(streams, options);
     take_measured_plaquette(summary);
     for (const Stream& stream : streams) review_stream(stream, options, summary);
-    const double moves =
-        summary.acceptance.value.value_or(0) * static_cast<double>(summary.trajectories);
-    if (summary.trajectories > 0 && std::lround(moves) < fewest_moves) {
+    std::int64_t moves = 0;
+    for (const Stream& stream : streams) moves += std::ranges::count(moves_of(stream), 1);
+    if (moves < fewest_moves) {
         for (const auto& entry : physical_estimates(summary)) entry.second->distrust();
     }
     for (const std::string& warning : summary.measured.warnings) {

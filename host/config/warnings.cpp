@@ -62,11 +62,30 @@ void warn_of_irreversibility(const Config& config, Warnings& warnings) {
     for (const TermConfig& term : quark_terms(config)) {
         const SolverSettings& solver = term.solver;
         if (term.open.force_tolerance || !solver.depends_on_path()) continue;
-        if (solver.force_tolerance <= loosest) continue;
+        // Up to these slacks the looser solves err no more than the others.
+        const bool is_displaced = term.integration.scheme == Scheme::ForceGradient;
+        const double slack = std::max(
+            {1.0, solver.second_slack / 10, is_displaced ? solver.displacement_slack / 30 : 0});
+        if (slack * solver.force_tolerance <= loosest) continue;
         warnings.push_back(fmt::format(
             "with {} a trajectory is reversible only to the force_tolerance, and {:g} is loose for "
             "this lattice. Take {:.0e} or less, and watch checks.reversibility_every",
-            solver.guess > 0 ? "a guess" : "multigrid", solver.force_tolerance, loosest / 10));
+            solver.guess > 0 ? "a guess" : "multigrid", solver.force_tolerance,
+            loosest / slack / 10));
+        return;
+    }
+}
+
+void warn_of_loose_actions(const Config& config, Warnings& warnings) {
+    // A pseudofermion action is about 6V, and the accept step cannot correct its error.
+    const double action = 6 * static_cast<double>(volume(config.lattice));
+    for (const TermConfig& term : quark_terms(config)) {
+        const double tolerance = term.solver.action_tolerance;
+        if (term.open.action_tolerance || tolerance * action <= 0.1) continue;
+        warnings.push_back(fmt::format(
+            "an action_tolerance of {:g} can put an error of {:.2g} into dH on this lattice, which "
+            "biases the ensemble. Take {:.0e} or less",
+            tolerance, tolerance * action, 1e-3 / action));
         return;
     }
 }
@@ -96,6 +115,7 @@ std::vector<std::string> config_warnings(const Config& config) {
     warn_of_measurements(config, warnings);
     warn_of_ellipses(config, warnings);
     warn_of_irreversibility(config, warnings);
+    warn_of_loose_actions(config, warnings);
     if (!config.hmc.tune) warn_of_unused_keys(config, warnings);
     return warnings;
 }

@@ -85,7 +85,8 @@ void add_recent(std::deque<double>& values, double value) {
 }  // namespace
 
 void RecentValues::add(const TrajectoryRecord& record) {
-    if (record.warmup) return;
+    // What follows a warm-up is a new chain.
+    if (record.warmup) return void(*this = {});
     add_recent(dH, record.dH);
     add_recent(plaquette, record.plaquette);
 }

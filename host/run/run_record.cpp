@@ -163,13 +163,24 @@ std::int64_t RunRecord::target() const {
     return last.is_number_integer() ? last.get<std::int64_t>() : 0;
 }
 
-double RunRecord::measured_kappa(std::int64_t trajectory) const {
+const Json* RunRecord::leg_of(std::int64_t trajectory) const {
     const Json& legs = json_->at("legs");
     const auto maker = std::find_if(legs.rbegin(), legs.rend(), [&](const Json& leg) {
         return leg.at("first_trajectory") <= trajectory;
     });
-    const Json kappa = maker == legs.rend() ? Json() : setting_of(*maker, "/measure/kappa");
+    return maker == legs.rend() ? nullptr : &*maker;
+}
+
+double RunRecord::measured_kappa(std::int64_t trajectory) const {
+    const Json* leg = leg_of(trajectory);
+    const Json kappa = leg == nullptr ? Json() : setting_of(*leg, "/measure/kappa");
     return kappa.is_number() ? kappa.get<double>() : 0;
+}
+
+std::string RunRecord::maker_of(std::int64_t trajectory) const {
+    const Json* leg = leg_of(trajectory);
+    const Json version = leg == nullptr ? Json() : leg->value("version", Json());
+    return version.is_string() ? version.get<std::string>() : "";
 }
 
 std::int64_t RunRecord::last_field_ahead() const {

@@ -56,12 +56,16 @@ public:
     std::int64_t target() const;
     /// The measure.kappa of the leg that made this trajectory, or 0.
     double measured_kappa(std::int64_t trajectory) const;
+    /// The version of the program that made it, or an empty text.
+    std::string maker_of(std::int64_t trajectory) const;
 
     /// The last saved field that a fall back to an older checkpoint left ahead of the history.
     std::int64_t last_field_ahead() const;
     void set_last_field_ahead(std::int64_t trajectory);
 
 private:
+    const Json* leg_of(std::int64_t trajectory) const;
+
     std::filesystem::path file_;
     std::unique_ptr<Json> json_;
 };

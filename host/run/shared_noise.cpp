@@ -8,6 +8,7 @@
 #include "host/io/gauge_file.hpp"
 #include "host/run/ensemble.hpp"
 #include "host/run/folder_files.hpp"
+#include "host/run/folder_labels.hpp"
 #include "host/run/run_record.hpp"
 
 namespace pfhmc {
@@ -24,16 +25,6 @@ bool read_foreign(RunRecord& record) {
     }
 }
 
-/// A field with no label has that of the run in whose folder it lies.
-FieldLabel label_of(const fs::path& file, const GaugeFileInfo& info) {
-    if (info.label.seed || !info.trajectory) return info.label;
-    const std::string name = file.filename().string();
-    RunRecord record(file.parent_path() / run_record_name);
-    const bool is_ours = name == checkpoint_name(*info.trajectory) ||
-                         name == saved_field_name(*info.trajectory, info.format);
-    return is_ours && read_foreign(record) ? record.label() : info.label;
-}
-
 }  // namespace
 
 void review_start_file(const Config& config, RunObserver& observer, Communicator& world) {
@@ -41,7 +32,7 @@ void review_start_file(const Config& config, RunObserver& observer, Communicator
     if (hmc.start != StartKind::File) return;
     const GaugeFileInfo info = inspect_gauge_file(hmc.start_file, config.lattice, world);
     if (!world.is_root()) return;
-    const FieldLabel label = label_of(hmc.start_file, info);
+    const FieldLabel label = FolderLabels().of(hmc.start_file, info, info.trajectory);
     const std::int64_t number = info.trajectory.value_or(0);
     const std::optional<Config> action = parse_action(label.action);
     if (action && !action_differences(*action, config).empty()) {

@@ -80,6 +80,23 @@ TEST_CASE("multigrid and 16 bits solve M, M† and a twisted K with any action")
     CHECK((bench.lattice.cost.coarse_hops > 0) == (settings.method == SolverMethod::Multigrid));
 }
 
+TEST_CASE("CG takes over a twisted K where multigrid cannot help") {
+    Bench bench({4, 4, 4, 4}, TimeBoundary::Antiperiodic, small_blocks);
+    const SolverSettings settings{.method = SolverMethod::Multigrid, .max_iterations = 150};
+    const Spinor b = bench.noise(1);
+    const auto residual_of = [&](const Operator& op, double tolerance) {
+        const Spinor x = Inverter(bench.workspace, op, settings).invert_k(b, tolerance);
+        Spinor r(bench.lattice);
+        bench.workspace.dirac().apply_k(r, x, op, {.scale = -1, .addend = &b});
+        return std::sqrt(norm2(r) / norm2(b));
+    };
+    const Operator critical(0.27);
+    CHECK(residual_of(critical.twisted(1), 1e-6) <= 1e-6);
+    CHECK(bench.lattice.cost.coarse_hops == 0);
+    CHECK_THROWS_AS(residual_of(critical, 1e-2), SolverFailure);
+    CHECK(residual_of(critical.twisted(0.19), 1e-6) <= 1e-6);
+}
+
 TEST_CASE("multigrid follows the links, and needs fewer iterations than BiCGstab", "[device]") {
     const Extents extents{4, 4, 4, 4};
     Bench bench(extents, TimeBoundary::Antiperiodic, small_blocks);

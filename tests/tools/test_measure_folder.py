@@ -143,3 +143,32 @@ def test_a_signal_or_the_time_limit_ends_a_long_measurement(pfhmc, fields, tmp_p
     process.terminate()
     assert json.loads(pfhmc.finish(process, timeout=60).stdout)["stopped"] == "SIGTERM"
     assert pfhmc.json("measure", *fields, "--output", "out")["measured"] == 3
+
+
+def test_fields_with_no_label_take_that_of_their_run(pfhmc, config, read_history):
+    pfhmc("run", config, "--set=measure.every=0", "--set=output.format=openqcd")
+    pfhmc("measure", *sorted((pfhmc.folder / "run").glob("cfg_*")), "--output=out")
+    marks = [line.get("warmup", False) for line in read_history("out", "measurements.jsonl")]
+    assert marks == [True, False, False]
+    later, run = pfhmc.json("summary", "out", "run")["runs"]
+    assert (later["action"], later["seed"]) == (run["action"], run["seed"])
+
+
+def test_a_chain_is_not_combined_with_its_own_fields_under_other_numbers(pfhmc, config):
+    late = "--set=hmc.first_trajectory=101", "--set=hmc.warmup=100", until(220)
+    pfhmc("run", config, "--set=measure.every=0", *late)
+    fields = sorted((pfhmc.folder / "run").glob("cfg_0002*"))
+    pfhmc("measure", *fields, "--in-order", "--output=out")
+    assert "the same chain" in pfhmc("summary", "out", "run", "--combine", status=2).stderr
+
+
+def test_fields_that_do_not_move_are_not_trusted(pfhmc, fields, tmp_path):
+    copies = [shutil.copy(tmp_path / fields[1], tmp_path / f"copy{n}") for n in range(60)]
+    pfhmc("measure", *copies, "--in-order", "--output=out")
+    result = pfhmc.json("summary", "out")
+    assert "does not move" in result["warnings"][0] and not result["plaquette"]["reliable"]
+
+
+def test_a_weight_needs_a_twisted_mass(pfhmc, config, fields):
+    refusal = pfhmc("measure", fields[0], "--config", config, "--reweighting", 2, status=2)
+    assert "no quark of the config has a twisted_mass" in refusal.stderr

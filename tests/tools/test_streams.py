@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from made_up_runs import make_records, write_history
+from made_up_runs import make_measurements, make_records, write_history, write_stream
 from run_support import assert_unbroken, chain, checkpoints, flip_bit, until
 
 
@@ -143,3 +143,24 @@ def test_the_summary_distrusts_a_chain_that_went_wrong(pfhmc, tmp_path, change, 
     result = pfhmc.json("summary", "run")
     assert len(result["warnings"]) == 1 and finding in result["warnings"][0]
     assert not result[key]["reliable"]
+
+
+def test_a_warm_up_within_a_chain_is_told_and_ends_the_watch_of_what_was_before(pfhmc, config):
+    short = "run", config, "--set=hmc.length=0.02", "--set=hmc.start=cold", "--set=hmc.warmup=0"
+    assert "drifts" in pfhmc(*short, until(100)).stderr
+    again = "run", config, "--set=hmc.start=cold", "--set=hmc.warmup=200", until(260)
+    assert "drifts" not in pfhmc(*again).stderr
+    assert "--skip 200 leaves" in pfhmc.json("summary", "run")["warnings"][0]
+    assert pfhmc.json("summary", "run", "--skip", 200)["warnings"] == []
+
+
+@pytest.mark.parametrize(("version", "trusted"), [("0.1.0", False), ("0.2.0", True)])
+def test_coarse_flows_of_the_first_release_are_not_trusted(pfhmc, tmp_path, version, trusted):
+    lines = make_measurements(400)
+    folder = write_stream(tmp_path / "run", [x | {"flow": x["flow"][::2]} for x in lines])
+    record = json.loads((folder / "run.json").read_text())
+    record["legs"][0]["version"] = version
+    (folder / "run.json").write_text(json.dumps(record))
+    result = pfhmc.json("summary", folder)
+    assert result["charge"]["reliable"] == trusted and result["m_pi"]["reliable"]
+    assert any("too coarse to trust" in warning for warning in result["warnings"]) != trusted

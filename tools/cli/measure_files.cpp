@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <charconv>
 #include <nlohmann/json.hpp>
 
@@ -64,6 +65,12 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
     }
     config.machine.grid = options.grid;
     apply_flags(options, config.measure.request);
+    const auto is_twisted = [](const QuarkConfig& quark) { return quark.twisted_mass > 0; };
+    if (config.measure.request.reweighting > 0 && std::ranges::none_of(config.quarks, is_twisted)) {
+        throw InputError(
+            "--reweighting: no quark of the config has a twisted_mass, so there is no weight to "
+            "measure");
+    }
     return config;
 }
 
@@ -105,6 +112,12 @@ FieldFile FieldMeasurer::inspect(const std::filesystem::path& path) {
     const bool trust_header = !label.action.empty() && file.info.trajectory;
     const std::optional<std::int64_t> named = number_in_name(path);
     file.trajectory = trust_header || !named ? file.info.trajectory : named;
+    if (const FieldLabel known = labels_.of(path, file.info, file.trajectory); known != label) {
+        label = known;
+        // A label states the action alone, and the run has a whole config.
+        const std::optional<Config> action = parse_action(known.action);
+        label.action = action ? json_text(action_json(*action)) : "";
+    }
     compare_actions(file);
     if (label.ensemble.empty()) label.ensemble = given_.output.ensemble;
     if (label.action.empty() && has_config_)

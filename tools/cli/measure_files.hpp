@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "host/io/gauge_file.hpp"
+#include "host/run/folder_labels.hpp"
 #include "host/simulation.hpp"
 #include "tools/cli/commands.hpp"
 
@@ -18,7 +19,7 @@ namespace pfhmc {
 
 struct FieldFile {
     std::filesystem::path path;
-    GaugeFileInfo info;  ///< its label is completed from the config
+    GaugeFileInfo info;  ///< its label is completed from its run and from the config
     /// From our own label, else the last digits of the name, else the header: other codes' headers
     /// often have one number for all fields.
     std::optional<std::int64_t> trajectory;
@@ -52,6 +53,7 @@ private:
     Printer printer_;
     bool has_config_;
     Config given_;
+    FolderLabels labels_;
     std::vector<FieldFile> files_;
     std::set<std::string> warned_;
     Config loaded_;

@@ -128,5 +128,20 @@ TEST_CASE("derived defaults follow the keys of a reusable config, and frozen one
                ContainsSubstring("need its weights"));
 }
 
+TEST_CASE("tolerances that would bias the ensemble draw a warning") {
+    const auto warnings_with = [](const std::vector<std::string>& edits) {
+        return config_warnings(parse(R"({"lattice": [32, 32, 32, 32], "hmc": {"trajectories": 1},
+            "gauge": {"beta": 5.6, "steps": 9}, "quarks": [{"kappa": 0.15, "steps": 9}]})",
+                                     edits));
+    };
+    CHECK(warnings_with({"solver.force_tolerance=1e-4", "solver.action_tolerance=1e-8"}).empty());
+    CHECK_THAT(warnings_with({"solver.action_tolerance=1e-6"}).at(0),
+               ContainsSubstring("an error of 6.3 into dH"));
+    std::vector<std::string> guessing{"solver.guess=2", "solver.force_tolerance=1e-6"};
+    CHECK(warnings_with(guessing).empty());
+    guessing.emplace_back(GENERATE("solver.force_tolerance=1e-5", "solver.second_slack=100"));
+    CHECK_THAT(warnings_with(guessing).at(0), ContainsSubstring("reversible only to"));
+}
+
 }  // namespace
 }  // namespace pfhmc::test
