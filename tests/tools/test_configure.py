@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+CUDA_CHOICES = ("CUDAARCHS", "CUDAHOSTCXX")
 
 
 def write_script(path, body):
@@ -26,9 +27,14 @@ def configure(tmp_path):
     def run(*options, status=0, **environment):
         environment["PATH"] = f"{tmp_path}/bin:{os.environ['PATH']}"
         always = ["-DPFHMC_TESTS=OFF", "-DFETCHCONTENT_FULLY_DISCONNECTED=ON"]
+        built = Path(os.environ.get("PFHMC", ROOT / "build/pfhmc")).parent
+        for source in built.glob("_deps/*-src"):
+            name = source.name.removesuffix("-src").upper()
+            always.append(f"-DFETCHCONTENT_SOURCE_DIR_{name}={source}")
+        inherited = {key: value for key, value in os.environ.items() if key not in CUDA_CHOICES}
         result = subprocess.run(
             ["cmake", "-S", ROOT, "-B", tmp_path / "build", *always, *options],
-            env=os.environ | environment,
+            env=inherited | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

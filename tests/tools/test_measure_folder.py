@@ -147,7 +147,7 @@ def test_a_signal_or_the_time_limit_ends_a_long_measurement(pfhmc, fields, tmp_p
 
 def test_fields_with_no_label_take_that_of_their_run(pfhmc, config, read_history):
     pfhmc("run", config, "--set=measure.every=0", "--set=output.format=openqcd")
-    pfhmc("measure", *sorted((pfhmc.folder / "run").glob("cfg_*")), "--output=out")
+    pfhmc("measure", *sorted((pfhmc.folder / "run").glob("cfg_*")), "--output=out", ranks=2)
     marks = [line.get("warmup", False) for line in read_history("out", "measurements.jsonl")]
     assert marks == [True, False, False]
     later, run = pfhmc.json("summary", "out", "run")["runs"]

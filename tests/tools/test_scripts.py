@@ -165,6 +165,12 @@ def test_each_job_gets_the_users_slurm_settings_and_no_others(cluster, inside_a_
     assert dict(re.findall(r'^declare -x (SLURM_\w+)="(.*)"', exports, re.MULTILINE)) == settings
 
 
+def test_a_job_without_the_login_shells_environment_still_finds_slurm(cluster):
+    cluster.pfhmc_reports((4, "time_limit"))
+    cluster.run(TOOLS / "slurm/chain.sh", "--job", "--", "c", SLURM_JOB_ID="1", SLURM_CONF="site")
+    assert 'SLURM_CONF="site"' in (cluster.folder / "queued").read_text()
+
+
 def test_a_job_that_holds_gpus_forbids_the_fallback(cluster):
     cluster.pfhmc_reports((10, None))
     cluster.run(TOOLS / "slurm/chain.sh", "--job", "--", "c", SLURM_JOB_ID="1", SLURM_JOB_GPUS="0")
@@ -174,11 +180,11 @@ def test_a_job_that_holds_gpus_forbids_the_fallback(cluster):
 def test_each_stream_has_its_folder_and_seed(cluster):
     cluster.pfhmc_reports((4, "time_limit"), (10, None))
     start = 'hmc.start={"file":"from{stream}"}'
-    cluster.run_chain("-N2", "--streams", "1-2,7", "--", "c", "--output=a b", "--set", start)
+    cluster.run_chain("-N2", "--streams", "1-2,7", "--", "c", "--output=a {stream}", "--set", start)
 
     def run_options(n):
         own_start = start.replace("{stream}", str(n))
-        return ["c", "--set", own_start, "--output", f"a b/stream{n}", "--set", f"hmc.seed={n}"]
+        return ["c", "--set", own_start, "--output", f"a {n}/stream{n}", "--set", f"hmc.seed={n}"]
 
     # The stand-in's queue holds the last stream alone, which then submits its second job.
     assert [call[-7:] for call in cluster.calls("sbatch")] == [run_options(n) for n in (1, 2, 7, 7)]

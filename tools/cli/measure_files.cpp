@@ -10,6 +10,7 @@
 #include "host/config/limits.hpp"
 #include "host/config/names.hpp"
 #include "host/io/collective.hpp"
+#include "host/io/label_record.hpp"
 #include "host/run/ensemble.hpp"
 #include "host/run/folder_files.hpp"
 #include "host/run/measure_folder.hpp"
@@ -112,17 +113,26 @@ FieldFile FieldMeasurer::inspect(const std::filesystem::path& path) {
     const bool trust_header = !label.action.empty() && file.info.trajectory;
     const std::optional<std::int64_t> named = number_in_name(path);
     file.trajectory = trust_header || !named ? file.info.trajectory : named;
-    if (const FieldLabel known = labels_.of(path, file.info, file.trajectory); known != label) {
-        label = known;
-        // A label states the action alone, and the run has a whole config.
-        const std::optional<Config> action = parse_action(known.action);
-        label.action = action ? json_text(action_json(*action)) : "";
-    }
+    if (!label.seed) take_label_of_run(file);
     compare_actions(file);
     if (label.ensemble.empty()) label.ensemble = given_.output.ensemble;
     if (label.action.empty() && has_config_)
         label.action = json_text(action_json(config_for(file)));
     return file;
+}
+
+void FieldMeasurer::take_label_of_run(FieldFile& file) {
+    // One rank reads it for all, since they must agree on the seed.
+    const std::string text = text_from_root(world_, [&] {
+        FieldLabel known = labels_.of(file.path, file.info, file.trajectory);
+        if (known == file.info.label) return std::string();
+        // A label states the action alone, and the run has a whole config.
+        const std::optional<Config> action = parse_action(known.action);
+        known.action = action ? json_text(action_json(*action)) : "";
+        return io::encode_label(known, 0);
+    });
+    io::GaugeHeader header;
+    if (!text.empty() && io::decode_label(text, header)) file.info.label = header.label;
 }
 
 void FieldMeasurer::compare_seeds(const std::filesystem::path& folder) {

@@ -44,6 +44,7 @@ public:
 
 private:
     FieldFile inspect(const std::filesystem::path& path);
+    void take_label_of_run(FieldFile& file);
     void compare_seeds(const std::filesystem::path& folder);
     void compare_actions(const FieldFile& file);
     void warn_once(const std::string& warning);
@@ -53,7 +54,7 @@ private:
     Printer printer_;
     bool has_config_;
     Config given_;
-    FolderLabels labels_;
+    FolderLabels labels_;  ///< on rank 0
     std::vector<FieldFile> files_;
     std::set<std::string> warned_;
     Config loaded_;

@@ -61,9 +61,12 @@ remember_slurm_settings() {
 
 # submit CONFIG [RUN_OPTION]...
 submit() {
-    # This job's variables would pass for settings of the next.
+    # This job's variables would pass for settings of the next. The site's own stay, since with
+    # --export=NONE the kept ones never arrive.
     local name
-    unset "${!SLURM_@}"
+    for name in "${!SLURM_@}"; do
+        [[ $name == SLURM_CONF* || $name == SLURM_MPI_TYPE ]] || unset "$name"
+    done
     for name in "${!PFHMC_KEPT_@}"; do export "${name#PFHMC_KEPT_}=${!name}"; done
     sbatch --job-name=pfhmc "${sbatch_options[@]}" "$0" --job "${sbatch_options[@]}" -- "$@" ||
         die "sbatch failed; the same command continues the chain"
@@ -99,8 +102,8 @@ submit_streams() {
     [[ -n $folder ]] || die "--streams needs --output FOLDER after the config, to hold them" 2
     for number in $numbers; do
         sbatch_options=("--job-name=pfhmc-$number" "${options[@]//'{stream}'/$number}")
-        submit "${common[@]//'{stream}'/$number}" --output "$folder/stream$number" \
-            --set "hmc.seed=$number"
+        submit "${common[@]//'{stream}'/$number}" \
+            --output "${folder//'{stream}'/$number}/stream$number" --set "hmc.seed=$number"
     done
 }
 
