@@ -142,6 +142,8 @@ std::vector<TermPlan> plan_terms(const Config& config) {
         const QuarkConfig& quark = config.quarks[k];
         std::vector<TermPlan> own =
             quark.flavours == 1 ? plan_single_flavour(quark, config) : plan_doublet(quark);
+        // Loose solves miss the lowest modes, whose displacement keeps a long step stable.
+        own.back().config.solver.displacement_slack = 1;
         // The exponential form has a constant determinant.
         if (config.dirac.c_sw != 0 && config.dirac.clover == CloverForm::Standard) {
             own.front().has_site_determinant = true;

@@ -17,6 +17,8 @@ constexpr double probe_step = 0.03;
 /// The length of a displacement along one mode of S″, about its thermal amplitude.
 constexpr double mode_step = 0.2;
 constexpr int power_iterations = 3;
+/// h²/24, for the step of a quark term.
+constexpr double usual_displacement = 0.003;
 
 /// Set-ups of multigrid that its improvements are worth, in a unit of time.
 constexpr double set_ups_in_unit_time = 1.3;
@@ -137,7 +139,8 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
         const double tight =
             solves ? std::log(solver.action_tolerance) / std::log(solver.force_tolerance) : 1;
         result.term.overhead = vectors + heat_bath + tight * first + (tight - 2) * later;
-        displace(*term, result);
+        if (solves) result.term.displacement_share = displacement_share(*term, later);
+        result.term.top_frequency = top_frequency(*term, result);
     });
     if (plan.kind == TermKind::Gauge) result.term.force.bytes = traffic::gauge_force(gauge_.c1);
     const ForceSize size = statistics.take();
@@ -150,30 +153,33 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
     return result;
 }
 
-void Probe::displace(ActionTerm& term, Evaluation& found) {
-    AlgebraField mode(engine_.lattice);
-    const auto bytes_of_force = [&](const GaugeField& links, Accuracy accuracy) {
-        return price_of([&] { term.kick(links, {mode, -1, 0}, accuracy); }).bytes;
-    };
+double Probe::displacement_share(ActionTerm& term, const Price& force) {
+    AlgebraField along(engine_.lattice);
+    GaugeField displaced(engine_.lattice);
     term.forget();
-    const double displacing = bytes_of_force(engine_.links, Accuracy::Displacement);
+    const Price both = price_of([&] {
+        term.kick(engine_.links, {along, -1, 0}, Accuracy::Displacement);
+        drift(displaced, engine_.links, along, {usual_displacement, 1 / usual_displacement});
+        term.kick(displaced, {along, -1, 0}, Accuracy::Force);
+    });
+    return std::max(0.0, both.bytes / force.bytes - 1);
+}
 
-    // Power iteration on S″ from S″·p, each product a difference of two forces. Its first step
-    // stands for a displacement, though on large lattices it is shorter, and so cheaper.
+double Probe::top_frequency(ActionTerm& term, const Evaluation& found) {
+    // Power iteration on S″ from S″·p, each product a difference of two forces.
+    AlgebraField mode(engine_.lattice);
     kick({mode, -1, 0}, found.ahead);
     kick({mode, 1}, found.here);
     GaugeField moved(engine_.lattice);
     double norm = std::sqrt(dot(mode, mode));
     for (int n = 0; n < power_iterations && norm > 0; ++n) {
         drift(moved, engine_.links, mode, {mode_step / norm, norm});
-        const double displaced = bytes_of_force(moved, Accuracy::Force);
         term.forget();
-        if (const double usual = found.term.force.bytes; n == 0 && usual > 0)
-            found.term.displacement_share = std::max(0.0, (displacing + displaced) / usual - 1);
+        term.kick(moved, {mode, -1, 0}, Accuracy::Force);
         kick({mode, 1}, found.here);
         norm = std::sqrt(dot(mode, mode));
     }
-    found.term.top_frequency = std::sqrt(norm / mode_step);
+    return std::sqrt(norm / mode_step);
 }
 
 AlgebraField Probe::gauge_response(const AlgebraField& direction) {

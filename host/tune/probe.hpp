@@ -16,7 +16,7 @@ class Probe {
 public:
     Probe(Engine& engine, const Config& config);
 
-    /// Costs a heat bath and six forces for each term. Equal draws have equal noise.
+    /// Costs a heat bath and seven forces for each term. Equal draws have equal noise.
     Survey survey(const std::vector<TermPlan>& plans, int draw);
 
     struct Force {
@@ -71,8 +71,8 @@ private:
 
     GaugeField links_ahead(int draw);
     Evaluation evaluate(const TermPlan& plan, const GaugeField& ahead, const NoiseStream& noise);
-    /// Adds the top frequency and the share of a displacement.
-    void displace(ActionTerm& term, Evaluation& found);
+    double displacement_share(ActionTerm& term, const Price& force);
+    double top_frequency(ActionTerm& term, const Evaluation& found);
     /// The derivative of the gauge force along a drift by `direction`.
     AlgebraField gauge_response(const AlgebraField& direction);
 

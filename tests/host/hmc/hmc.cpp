@@ -131,8 +131,7 @@ TEST_CASE("a displaced force is right, and gains from the solves of its displace
                                                  {polynomial, "quarks[0].kappa=0.225", 0.9},
                                                  {polynomial, "quarks[0].kappa=0.1", 1}}));
     CAPTURE(filters, setting);
-    Chain chain(make_config(
-        filters, {setting, "solver.force_tolerance=1e-6", "solver.displacement_slack=30"}));
+    Chain chain(make_config(filters, {setting, "solver.force_tolerance=1e-6"}));
     Lattice& lattice = chain.engine.lattice;
     const GaugeField& links = chain.engine.links;
     GaugeField displaced(lattice);
@@ -158,6 +157,20 @@ TEST_CASE("a displaced force is right, and gains from the solves of its displace
     CHECK(error < 0.05 * undisplaced_error);
     // The head start serves once.
     CHECK(n_mat_and_error(displaced, Accuracy::Force) == from_zero);
+}
+
+TEST_CASE("the slack of displacements spares a quark's last term") {
+    Chain chain(make_config(two_masses, {"solver.displacement_slack=1000"}));
+    for (const std::uint32_t k : {2, 3}) {
+        ActionTerm& term = chain.hmc.dynamics().term(k);
+        term.refresh(chain.engine.links, {1, 1, NoiseStream::first_term});
+        term.forget();
+        AlgebraField error(chain.engine.lattice);
+        term.kick(chain.engine.links, {error, -1, 0}, Accuracy::Force);
+        const double force2 = dot(error, error);
+        term.kick(chain.engine.links, {error, 1}, Accuracy::Displacement);
+        CHECK((dot(error, error) < 1e-24 * force2) == (k == 3));
+    }
 }
 
 TEST_CASE("ΔH falls as h², or as h⁴, with step counts that do not divide one another", "[device]") {
