@@ -88,7 +88,7 @@ def test_the_frozen_chain_is_exact_and_as_forecast(pfhmc, physics, read_history)
     ],
 )
 def test_the_acceptance_is_as_forecast(pfhmc, physics, read_history, action, lattice):
-    check_forecast(pfhmc, read_history, physics(action, 60, 200, lattice=lattice), 60, 0.06)
+    check_forecast(pfhmc, read_history, physics(action, 120, 260, lattice=lattice), 120, 0.06)
 
 
 @pytest.mark.parametrize(
