@@ -11,6 +11,7 @@ add_subdirectory(kernels)
 add_subdirectory(solvers)
 add_subdirectory(integrators)
 add_subdirectory(host)
+add_subdirectory(compat)
 add_subdirectory(tools/cli)
 include(Install)
 

@@ -9,7 +9,7 @@
 #include "host/config/config.hpp"
 #include "host/records.hpp"
 #include "kernels/communication/communicator.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc {
 

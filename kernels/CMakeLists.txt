@@ -1,4 +1,5 @@
-file(GLOB portable CONFIGURE_DEPENDS communication/*.cpp fields/*.cpp layout/*.cpp operators/*.cpp)
+file(GLOB portable CONFIGURE_DEPENDS
+  algebra/*.cpp communication/*.cpp fields/*.cpp lattice/*.cpp layout/*.cpp operators/*.cpp)
 set(for_any_cpu cpu/entry.cpp cpu/machine.cpp cpu/sweep.cpp)
 file(GLOB vectorized CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cpu/*.cpp)
 list(REMOVE_ITEM vectorized ${for_any_cpu})

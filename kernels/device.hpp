@@ -10,14 +10,14 @@
 
 #include "kernels/communication/communicator.hpp"
 #include "kernels/layout/decomposition.hpp"
+#include "kernels/recurrences/steps.hpp"
+#include "kernels/site/chain_rule.hpp"
 #include "kernels/site/clover.hpp"
 #include "kernels/site/coarse.hpp"
 #include "kernels/site/dirac.hpp"
 #include "kernels/site/gauge.hpp"
 #include "kernels/site/global.hpp"
 #include "kernels/site/observables.hpp"
-#include "kernels/site/vector.hpp"
-#include "kernels/site/way_back.hpp"
 
 namespace pfhmc {
 
@@ -71,8 +71,8 @@ public:
                              const DiracKernel<float>& second, const Launch& second_launch) = 0;
     virtual void launch_pair(const DiracKernel<double>& first, const Sites& first_sites,
                              const DiracKernel<double>& second, const Launch& second_launch) = 0;
-    virtual void launch_pair(const DiracKernel<Fixed>& first, const Sites& first_sites,
-                             const DiracKernel<Fixed>& second, const Launch& second_launch) = 0;
+    virtual void launch_pair(const DiracKernel<Half>& first, const Sites& first_sites,
+                             const DiracKernel<Half>& second, const Launch& second_launch) = 0;
 };
 
 class Device {
@@ -93,7 +93,7 @@ public:
 
     virtual void launch(const DiracKernel<float>& kernel, const Launch& launch) = 0;
     virtual void launch(const DiracKernel<double>& kernel, const Launch& launch) = 0;
-    virtual void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) = 0;
+    virtual void launch(const DiracKernel<Half>& kernel, const Launch& launch) = 0;
     virtual void launch(const HalfVectorKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const GaugeKernel& kernel, const Launch& launch) = 0;
     virtual void launch(const LoopKernel& kernel, const Launch& launch) = 0;
@@ -115,7 +115,7 @@ public:
     virtual void sum_over_ranks(const SumTarget& sums) = 0;
     /// The same, but it may go on beside other work until the next exchange has finished.
     virtual void start_sum_over_ranks(const SumTarget& sums) { sum_over_ranks(sums); }
-    /// Whether kernels use their Outlet.
+    /// Whether kernels use their HaloPacker.
     virtual bool packs_halos() const { return false; }
     /// Of the cache that a sweep in the order of a list of sites goes through; 0 if the backend
     /// orders its sweeps itself.

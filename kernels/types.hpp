@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include "compat/kernels_names.hpp"
 
 namespace pfhmc {
 

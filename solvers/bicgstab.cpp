@@ -2,55 +2,13 @@
 // before rounding can matter. kernels/recurrences/bicgstab.hpp has the recurrence.
 #include "solvers/bicgstab.hpp"
 
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
+#include "solvers/bicgstab_iteration.hpp"
 #include "solvers/floor_watch.hpp"
 #include "solvers/residual_ladder.hpp"
 
 namespace pfhmc {
 namespace {
-
-struct BiCgFields {
-    BiCgFields(Workspace& workspace, Precision precision)
-        : x(workspace.field(arithmetic_of(precision), 0)),
-          r(workspace.field(precision, 1)),
-          p(workspace.field(precision, 2)),
-          v(workspace.field(precision, 3)),
-          halfway(workspace.field(precision, 4)),
-          t(workspace.field(precision, 5)),
-          shadow(workspace.field(precision, 6)) {}
-
-    Spinor &x, &r, &p, &v, &halfway, &t, &shadow;
-};
-
-/// Six kernels.
-void iteration(Workspace& workspace, const BiCgFields& f, const Operator& op, Adjoint adjoint) {
-    Lattice& lattice = workspace.lattice();
-    Dirac& dirac = workspace.dirac();
-    BiCgState* state = workspace.bicg_state();
-    Fusion fusion{.sums = state->first_sums,
-                  .shadow = &f.shadow,
-                  .stop = &state->status.stop,
-                  .similar = true,
-                  .is_packed = true};
-    with_storage(f.r.precision(), [&]<class T>(T) {
-        const Outlet<T> outlet = dirac.outlet<T>(op, adjoint);
-        dirac.apply_m(f.v, f.p, f.halfway, op, adjoint, fusion);
-        sum_over_ranks(lattice, {state->first_sums + 3, 2});
-        launch(lattice, {"BiCGstab update", 3 * spinor_bytes<T>, 96, precision_of<T>},
-               BiCgHalfStep<T>{{}, {state}, view<T>(f.r), view<T>(f.v), outlet},
-               over_one_parity(lattice));
-
-        fusion.sums = state->sums;
-        fusion.sums_of_input = true;
-        dirac.apply_m(f.t, f.r, f.halfway, op, adjoint, fusion);
-        sum_over_ranks(lattice, {state->sums, 8});
-        const BiCgUpdate<T> update{{},           {state},      view<RealOf<T>>(f.x), view<T>(f.r),
-                                   view<T>(f.p), view<T>(f.v), view<T>(f.t),         outlet};
-        const double bytes = 6 * spinor_bytes<T> + 2 * spinor_bytes<RealOf<T>>;
-        launch(lattice, {"BiCGstab update", bytes, 480, precision_of<T>}, update,
-               over_one_parity(lattice, {}, &state->halfway.status.stop));
-    });
-}
 
 class BiCgSolve {
 public:
@@ -68,7 +26,7 @@ public:
           x_(x),
           reference2_(reference2),
           precision_(lowest_precision(options.precision)),
-          f_(workspace, precision_),
+          iteration_(workspace, precision_, op_, adjoint),
           ladder_(workspace, precision_) {}
 
     /// Whatever it returns, x is left at a replaced residual. NeedsRefresh says that the true one
@@ -105,8 +63,8 @@ private:
             iterate_on(copy_of(b_));
         }
         add_dot(b_, b_, state_->refresh_sums + 1, 1);
-        assign(f_.shadow, 1, f_.r);
-        assign(f_.p, 1, f_.r);
+        assign(iteration_.shadow, 1, iteration_.r);
+        assign(iteration_.p, 1, iteration_.r);
         resume(true);
     }
 
@@ -116,14 +74,10 @@ private:
             std::min(distance_to_target(last, options_.tolerance),
                      1 / (BiCgScalars::drift_allowance * std::pow(refresh_unit(), 2)));
         const bool is_unknown = options_.has_guess && last.iterations == 0;
-        dirac_.pack(f_.p, op_, adjoint_);
+        iteration_.pack_direction();
         return workspace_.iterate(
             adjoint_ == Adjoint::Yes ? Iteration::BiCgStabAdjoint : Iteration::BiCgStab, precision_,
-            op_,
-            [&workspace = workspace_, f = f_, op = op_, adjoint = adjoint_] {
-                iteration(workspace, f, op, adjoint);
-            },
-            &state_->status, last.iterations, {is_unknown ? 0 : to_go, to_go});
+            op_, iteration_, &state_->status, last.iterations, {is_unknown ? 0 : to_go, to_go});
     }
 
     void iterate_on(Spinor residual) {
@@ -131,8 +85,8 @@ private:
             add_dot(residual, residual, state_->refresh_sums + 3, 1);
             dirac_.into_similar(residual, op_);
         }
-        ladder_.take_true(f_.r, residual, state_->refresh_sums);
-        set_zero(f_.x);
+        ladder_.take_true(iteration_.r, residual, state_->refresh_sums);
+        set_zero(iteration_.x);
     }
 
     void find_true_residual() {
@@ -142,23 +96,25 @@ private:
     }
 
     void collect_solution() {
-        if (!similar_) return combine(x_, 1, f_.x, 1, x_);
-        Spinor correction = copy_of(f_.x);
+        if (!similar_) return combine(x_, 1, iteration_.x, 1, x_);
+        Spinor correction = copy_of(iteration_.x);
         dirac_.out_of_similar(correction, op_);
         combine(x_, 1, correction, 1, x_);
     }
 
     void refresh(const SolverStatus& status, int iterations) {
         const auto less_image = [&](Spinor& out, const Spinor& base) {
-            dirac_.apply_m(out, f_.x, op_, adjoint_,
-                           {.scale = -1, .addend = &base, .similar = true});
+            Spinor halfway(lattice_, out.precision());
+            iteration_.product()
+                .combine({.scale = -1, .addend = &base})
+                .apply(out, iteration_.x, halfway);
         };
-        if (!ladder_.refresh_in_single(f_.r, status, state_->refresh_sums, less_image)) {
+        if (!ladder_.refresh_in_single(iteration_.r, status, state_->refresh_sums, less_image)) {
             collect_solution();
             find_true_residual();
         }
-        add_dot(f_.shadow, f_.r, state_->refresh_sums + 1, 2);
-        combine(f_.p, 1, f_.r, 1, f_.p);
+        add_dot(iteration_.shadow, iteration_.r, state_->refresh_sums + 1, 2);
+        combine(iteration_.p, 1, iteration_.r, 1, iteration_.p);
         resume(false, stall_share2(iterations));
     }
 
@@ -197,7 +153,7 @@ private:
     Spinor& x_;
     double reference2_;
     Precision precision_;
-    BiCgFields f_;
+    BiCgIteration iteration_;
     ResidualLadder ladder_;
 };
 

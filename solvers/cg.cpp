@@ -11,8 +11,9 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 #include "kernels/layout/traffic.hpp"
+#include "solvers/cg_iteration.hpp"
 #include "solvers/floor_watch.hpp"
 #include "solvers/residual_ladder.hpp"
 
@@ -20,67 +21,6 @@ namespace pfhmc {
 namespace {
 
 using Shifts = std::span<const std::complex<double>>;
-
-/// The fields of the iteration in one precision.
-struct CgFields {
-    CgFields(Workspace& workspace, Precision precision, const Operator& op)
-        : x(&workspace.field(arithmetic_of(precision), 0)),
-          r(&workspace.field(precision, 1)),
-          p(&workspace.field(precision, 2)),
-          image(&workspace.field(precision, 3)),
-          halfway(&workspace.field(precision, 4)),
-          handover(Dirac::hands_over(op) ? &workspace.field(precision, 5) : image) {}
-
-    Spinor *x, *r, *p, *image, *halfway, *handover;
-};
-
-void update_vectors(Workspace& workspace, const CgFields& f, const Operator& op,
-                    bool solutions_only) {
-    Lattice& lattice = workspace.lattice();
-    const CgState* state = workspace.cg_state();
-    int shifts = 0;
-    if (lattice.kernel_timings) lattice.device().download(&shifts, &state->pending, sizeof shifts);
-    with_storage(f.p->precision(), [&]<class T>(T) {
-        const double others = solutions_only ? 1 + shifts : 3 + 2 * shifts;
-        const double bytes = others * spinor_bytes<T> + 2 * (1 + shifts) * spinor_bytes<RealOf<T>>;
-        const Work work{shifts > 0 ? "multi-shift update" : "CG update", bytes, 96.0 + 264 * shifts,
-                        precision_of<T>};
-        const CgUpdate<T> kernel{{},
-                                 state,
-                                 view<RealOf<T>>(f.x),
-                                 view<T>(f.p),
-                                 view<T>(f.r),
-                                 solutions_only,
-                                 workspace.dirac().outlet<T>(op, Adjoint::No)};
-        launch(lattice, work, kernel,
-               over_one_parity(lattice, {}, solutions_only ? nullptr : &state->status.stop));
-    });
-}
-
-/// Six kernels, whatever the number of shifts. The first global sum overlaps the next hop.
-void iteration(Workspace& workspace, const CgFields& f, const Operator& op) {
-    Lattice& lattice = workspace.lattice();
-    CgState* state = workspace.cg_state();
-    const Stop* stop = &state->status.stop;
-    update_vectors(workspace, f, op, false);
-    workspace.dirac().apply_m(*f.image, *f.p, *f.halfway, op, Adjoint::No,
-                              {.sums = &state->sums[0],
-                               .stop = stop,
-                               .handover = f.handover,
-                               .is_packed = true,
-                               .packs_for_adjoint = true});
-    start_sum_over_ranks(lattice, {&state->sums[0], 1});
-    workspace.dirac().apply_m(*f.r, *f.image, *f.halfway, op, Adjoint::Yes,
-                              {.addend = f.r,
-                               .sums = &state->sums[1],
-                               .stop = stop,
-                               .cg = state,
-                               .handover = f.handover,
-                               .k_input = f.p,
-                               .is_packed = true});
-    sum_over_ranks(lattice, {&state->sums[1], 1});
-    launch(lattice, {"solver scalars"}, CgAdvance{{}, state}, {.stop = stop});
-}
 
 /// Rounding leaves a residual of a few ε times the condition number of K − z, where |K| < 4.
 double single_precision_reach(std::complex<double> z) {
@@ -117,7 +57,7 @@ public:
           lowest_(has_bounds_ ? arithmetic_of(lowest_precision(options.precision))
                               : lowest_precision(options.precision)),
           precision_(shifts.empty() || has_bounds_ ? lowest_ : Precision::Double),
-          fields_(workspace, precision_, options.op()),
+          iteration_(workspace, precision_, options.op()),
           ladder_(workspace, lowest_) {}
 
     ShiftedSolutions run() {
@@ -150,7 +90,7 @@ private:
         }
         const bool has_arrived = status.stop == Stop::Converged;
         if (has_arrived && status.iterations == refreshed_at_ && ladder_.is_true()) return false;
-        update_vectors(workspace_, fields_, options_.op(), true);
+        iteration_.update_solutions();
         if (status.stop == Stop::SingleSuffices) {
             step_down();
             return true;
@@ -206,11 +146,8 @@ private:
     SolverStatus iterate(const SolverStatus& last) {
         const int done = last.iterations;
         const SolverStatus status = workspace_.iterate(
-            Workspace::Iteration::Cg, precision_, options_.op(),
-            [&workspace = workspace_, fields = fields_, op = options_.op()] {
-                iteration(workspace, fields, op);
-            },
-            &state_->status, done, {1, distance_to_target(last, options_.tolerance)});
+            Workspace::Iteration::Cg, precision_, options_.op(), iteration_, &state_->status, done,
+            {1, distance_to_target(last, options_.tolerance)});
         for (const std::complex<double> z : has_bounds_ ? Shifts() : shifts_) {
             const double last = std::clamp<double>(iterations_of_shift(z, options_.tolerance), done,
                                                    status.iterations);
@@ -226,10 +163,10 @@ private:
             find_true_residual();
         } else {
             if (x_ != nullptr) set_zero(*x_);
-            ladder_.take_true(*fields_.r, b_, &state_->sums[1]);
+            ladder_.take_true(*iteration_.r, b_, &state_->sums[1]);
         }
-        set_zero(*fields_.x);
-        set_zero(*fields_.p);
+        set_zero(*iteration_.x);
+        set_zero(*iteration_.p);
         sum_over_ranks(lattice_, {state_->sums, 2});
         const CgStart step{{},
                            state_,
@@ -267,7 +204,7 @@ private:
             table[k].x[1] = view<float>(single_x_[k]).data;
             table[k].p[1] = view<float>(single_p_.emplace_back(lattice_, Precision::Single)).data;
             if (lowest_ != Precision::Half) continue;
-            table[k].p[2] = view<Fixed>(half_p_.emplace_back(lattice_, Precision::Half)).data;
+            table[k].p[2] = view<Half>(half_p_.emplace_back(lattice_, Precision::Half)).data;
         }
         lattice_.device().upload(state_->shift, table.data(), count * sizeof(Shift));
     }
@@ -275,8 +212,8 @@ private:
     /// Moves the correction into x.
     void collect_solution() {
         if (x_ == nullptr) return;
-        combine(*x_, 1, *fields_.x, 1, *x_);
-        set_zero(*fields_.x);
+        combine(*x_, 1, *iteration_.x, 1, *x_);
+        set_zero(*iteration_.x);
     }
 
     /// Once all shifts have converged.
@@ -289,11 +226,11 @@ private:
 
     void change_to(Precision precision) {
         collect_solution();
-        const CgFields other(workspace_, precision, options_.op());
-        assign(*other.r, 1, *fields_.r);
-        assign(*other.p, 1, *fields_.p);
+        const CgIteration other(workspace_, precision, options_.op());
+        assign(*other.r, 1, *iteration_.r);
+        assign(*other.p, 1, *iteration_.p);
         set_zero(*other.x);
-        fields_ = other;
+        iteration_ = other;
         precision_ = precision;
         ladder_.forget_base();
     }
@@ -310,11 +247,11 @@ private:
 
     /// Goes on from x alone, without the correction and the search direction.
     void restart_in(Precision precision, const SolverStatus& status) {
-        fields_ = CgFields(workspace_, precision, options_.op());
+        iteration_ = CgIteration(workspace_, precision, options_.op());
         if (precision != precision_) least_.residual2 = HUGE_VAL;
         lowest_ = precision_ = precision;
-        set_zero(*fields_.x);
-        set_zero(*fields_.p);
+        set_zero(*iteration_.x);
+        set_zero(*iteration_.p);
         find_true_residual();
         refreshed_at_ = status.iterations;
         resume(true, true);
@@ -337,15 +274,15 @@ private:
     void find_true_residual() {
         Spinor residual(lattice_);
         workspace_.dirac().apply_k(residual, *x_, options_.op(), {.scale = -1, .addend = &b_});
-        ladder_.take_true(*fields_.r, residual, &state_->sums[1]);
+        ladder_.take_true(*iteration_.r, residual, &state_->sums[1]);
     }
 
     void refresh(const SolverStatus& status) {
         const auto less_image = [&](Spinor& out, const Spinor& base) {
-            workspace_.dirac().apply_k(out, *fields_.x, options_.op(),
+            workspace_.dirac().apply_k(out, *iteration_.x, options_.op(),
                                        {.scale = -1, .addend = &base});
         };
-        if (!ladder_.refresh_in_single(*fields_.r, status, &state_->sums[1], less_image)) {
+        if (!ladder_.refresh_in_single(*iteration_.r, status, &state_->sums[1], less_image)) {
             collect_solution();
             find_true_residual();
         }
@@ -378,7 +315,7 @@ private:
     bool has_bounds_;
     Precision lowest_;
     Precision precision_;
-    CgFields fields_;
+    CgIteration iteration_;
     ResidualLadder ladder_;
     FloorWatch floor_;
     int refreshed_at_ = 0;
@@ -458,6 +395,12 @@ bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowes
     Shift found[2]{};
     lattice.device().download(found, workspace.cg_state()->shift, sizeof found);
     return !found[0].passed && !found[1].passed;
+}
+
+int fields_of_shifted_solve(const Operator& op, int shifts) {
+    // Each shift has a solution and a direction. Refining one takes three fields, beside the seed's
+    // solution and the three of a true residual.
+    return std::max(2 * shifts, shifts + 3) + 4 + Dirac::fields_of_site_term(op);
 }
 
 ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options, const Spinor& b,

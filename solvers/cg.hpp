@@ -25,6 +25,9 @@ ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options
                                std::span<const std::complex<double>> shifts,
                                Spinor* unshifted = nullptr);
 
+/// The most spinors in double precision that such a solve holds beside the workspace's.
+int fields_of_shifted_solve(const Operator& op, int shifts);
+
 /// Whether all eigenvalues of K lie between the bounds, at the price of one solve. An eigenvalue
 /// beyond them is missed less than once in a million times. The options' tolerance is not used.
 bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowest, double highest);

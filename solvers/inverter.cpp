@@ -10,13 +10,23 @@ namespace {
 
 /// |M| ≤ 1 + 64κ² without a site term. With one, 3 allows for twice the top of K on rough fields.
 double bound_of_m(const Operator& op) {
-    return std::max(1 + 64 * op.kappa * op.kappa, op.action.has_site_term() ? 3.0 : 0.0);
+    return std::max(1 + 64 * op.kappa * op.kappa, op.has_site_term() ? 3.0 : 0.0);
 }
 
 }  // namespace
 
 Inverter::Inverter(Workspace& workspace, const Operator& op, const SolverSettings& settings)
     : workspace_(workspace), op_(op), settings_(settings), guess_(settings.guess) {}
+
+int Inverter::fields_of_solve(const Operator& op, const SolverSettings& settings) {
+    // x and its image, and the three fields of a true residual.
+    return 5 + Dirac::fields_of_site_term(op) + settings.guess;
+}
+
+int Inverter::fields_of_head_start(const SolverSettings& settings) {
+    // x, and BiCGstab's image of it.
+    return settings.guess > 0 ? 0 : settings.method == SolverMethod::Cg ? 1 : 2;
+}
 
 SolveOptions Inverter::options(double tolerance, bool has_guess) const {
     SolveOptions chosen = SolveOptions::of(op_, tolerance, settings_);

@@ -16,6 +16,11 @@ class Inverter {
 public:
     Inverter(Workspace& workspace, const Operator& op, const SolverSettings& settings);
 
+    /// The most spinors in double precision that a solve for K holds beside the workspace's, and
+    /// those of a head start.
+    static int fields_of_solve(const Operator& op, const SolverSettings& settings);
+    static int fields_of_head_start(const SolverSettings& settings);
+
     void forget() {
         guess_.forget();
         head_start_.reset();
@@ -35,7 +40,7 @@ public:
     /// A twisted K is no product of two factors, so it always takes CG.
     bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg && op_.twist == 0; }
 
-    /// Of all its solves so far, but those that failed.
+    /// The iterations of all its solves so far, but those that failed.
     int iterations() const { return iterations_; }
 
     /// K⁻¹ b. `image`, if given, is close to M†⁻¹ b, which spares BiCGstab one of its two solves.

@@ -4,8 +4,7 @@
 // comes from exact sums, so the same calls since restart() give the same bits on any ranks.
 #pragma once
 
-#include "kernels/operators/coarse_operator.hpp"
-#include "solvers/gcr.hpp"
+#include "solvers/multigrid_parts.hpp"
 #include "solvers/workspace.hpp"
 
 namespace pfhmc {
@@ -13,6 +12,9 @@ namespace pfhmc {
 class Multigrid {
 public:
     explicit Multigrid(Dirac& dirac);
+
+    /// Adds its fields, for operators with so many different κ, to those of the other solvers.
+    static void count_fields(const CoarseShape& shape, int masses, FieldCounts& counts);
 
     /// The next solve sets up anew, from this noise and for `lightest`, or else for its own
     /// operator.
@@ -25,28 +27,15 @@ public:
                       double reference2 = 0);
 
 private:
-    void set_up();
-    /// One step of inverse iteration on each vector.
-    void improve_vectors();
-    void adopt_vectors();
-
-    /// z ≈ M⁻¹ r: the coarse correction, and then the smoother.
-    void precondition(Column& z, const Column& r, const Operator& op);
-    void solve_coarse(double kappa);
-    /// x ← x + ω (r − M x), so many times. Without r that is the relaxation of M x = 0.
-    void smooth(Column& x, const Column* r, const Operator& op, int steps);
-
     Dirac& dirac_;
     Lattice& lattice_;
-    CoarseOperator coarse_;
-    std::vector<Column> vectors_;
-    Gcr outer_, inner_;
-    CoarseOperator::Field coarse_source_, coarse_solution_;
-    Column coarse_residual_;
+    FineSystem fine_system_;
+    FineSmoother smoother_;
+    Aggregation aggregation_;
+    MultigridLevel coarse_, fine_;
 
     NoiseStream noise_;
     std::optional<Operator> target_;
-    Precision smoother_precision_ = Precision::Single;
     bool is_set_up_ = false;
     GaugeField links_of_vectors_;
     std::uint64_t stamp_ = 0;

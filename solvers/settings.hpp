@@ -20,7 +20,7 @@ struct SolverSettings {
     int max_iterations = 20000;
     /// Earlier solutions of the trajectory that the initial guess is made from; 0 starts from zero.
     int guess = 0;
-    /// Of multigrid, for all terms. An extent of 0 is chosen from the lattice.
+    /// Multigrid's block and basis, for all terms. An extent of 0 is chosen from the lattice.
     Extents block{};
     int vectors = 24;
     /// How many times looser than the force tolerance are the second of a force's two solves, and
@@ -28,6 +28,15 @@ struct SolverSettings {
     double second_slack = 1;
     double displacement_slack = 1;
 
+    /// At these the two solves of a force err about equally, and so do a displacement and its kick.
+    static constexpr double even_second_slack = 10;
+    static constexpr double even_displacement_slack = 30;
+
+    /// The factor by which greater slacks than those raise the error of a force.
+    double error_from_slacks(bool is_displaced) const {
+        return std::max({1.0, second_slack / even_second_slack,
+                         is_displaced ? displacement_slack / even_displacement_slack : 0});
+    }
     /// If so, a trajectory is reversible only to the tolerance.
     bool depends_on_path() const { return guess > 0 || method == SolverMethod::Multigrid; }
     double displacement_tolerance() const {

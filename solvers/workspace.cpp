@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "kernels/launch.hpp"
+#include "kernels/lattice/launch.hpp"
 #include "kernels/layout/traffic.hpp"
 #include "solvers/multigrid.hpp"
 
@@ -14,6 +14,23 @@ Workspace::Workspace(Dirac& dirac)
       bicg_state_(dirac.lattice().pool().zeros(sizeof(BiCgState))) {}
 
 Workspace::~Workspace() = default;
+
+void Workspace::count_fields(const Operator& op, SolverPrecision precision, bool has_bicgstab,
+                             bool has_shifts, FieldCounts& counts) {
+    const int of_cg = cg_fields + Dirac::fields_of_site_term(op);
+    const int fields = has_bicgstab ? bicgstab_fields : of_cg;
+    if (precision == SolverPrecision::Double) {
+        counts.double_spinors += fields;
+        return;
+    }
+    // A solve with shifts starts in double precision.
+    if (has_shifts) counts.double_spinors += of_cg;
+    counts.single_spinors += fields;
+    if (precision != SolverPrecision::Half) return;
+    counts.half_spinors += fields;
+    // The residual of 16 bits is refreshed in single precision.
+    counts.single_spinors += 2 + Dirac::fields_of_site_term(op);
+}
 
 Spinor& Workspace::field(Precision precision, int k) {
     std::optional<Spinor>& field = fields_[static_cast<int>(precision)][k];

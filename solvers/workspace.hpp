@@ -69,6 +69,10 @@ public:
     explicit Workspace(Dirac& dirac);
     ~Workspace();
 
+    /// Adds its fields, for solves with this site term and precision.
+    static void count_fields(const Operator& op, SolverPrecision precision, bool has_bicgstab,
+                             bool has_shifts, FieldCounts& counts);
+
     Dirac& dirac() const { return dirac_; }
     Lattice& lattice() const { return dirac_.lattice(); }
     Spinor& field(Precision precision, int k);
@@ -109,7 +113,7 @@ inline double epsilon(Precision precision) {
                                             : 0x1p-53;
 }
 
-/// Of an iteration's fields.
+/// The precision of an iteration's fields.
 inline Precision lowest_precision(SolverPrecision precision) {
     return precision == SolverPrecision::Half    ? Precision::Half
            : precision == SolverPrecision::Mixed ? Precision::Single

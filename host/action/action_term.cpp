@@ -1,30 +1,12 @@
 #include "host/action/action_term.hpp"
 
-#include "host/action/filter_terms.hpp"
-#include "host/action/mass_term.hpp"
-#include "host/action/rational_term.hpp"
+#include <map>
+
+#include "host/action/quark_term.hpp"
+#include "host/config/limits.hpp"
 
 namespace pfhmc {
 namespace {
-
-class GaugeTerm final : public ActionTerm {
-public:
-    explicit GaugeTerm(const GaugeAction& action) : action_(action) {}
-
-    double refresh(const GaugeField& links, const NoiseStream&) override { return action(links); }
-    double action(const GaugeField& links) override { return gauge_action(links, action_); }
-    double kick(const GaugeField& links, const KickTarget& target, Accuracy accuracy) override {
-        gauge_kick(target, links, action_);
-        return accuracy == Accuracy::Action ? action(links) : 0;
-    }
-    void kick_and_drift(GaugeField& links, const KickTarget& target,
-                        const DriftStep& step) override {
-        gauge_kick_and_drift(target, links, action_, step);
-    }
-
-private:
-    GaugeAction action_;
-};
 
 /// S = −N_f Σ ln det A
 class SiteDeterminantTerm final : public QuarkTerm {
@@ -45,57 +27,69 @@ private:
     int flavours_;
 };
 
+/// What a term may consist of. A part's place here keys its noise, whichever others the term has,
+/// so a new one comes last.
+enum class Part : std::uint32_t { Own, TwistBlock, SiteDeterminant, Count };
+
+static_assert(static_cast<std::uint32_t>(Part::Count) <= NoiseStream::most_parts);
+static_assert(config_limits::terms <= NoiseStream::most_terms);
+static_assert(config_limits::vectors.most <= NoiseStream::most_multigrid_vectors);
+
+using Parts = std::map<Part, std::unique_ptr<ActionTerm>>;
+
 /// Terms that share their steps and their record.
 class SumOfTerms final : public QuarkTerm {
 public:
-    SumOfTerms(Dirac& dirac, std::vector<std::unique_ptr<QuarkTerm>> parts)
-        : QuarkTerm(dirac), parts_(std::move(parts)) {}
+    SumOfTerms(Dirac& dirac, Parts parts) : QuarkTerm(dirac), parts_(std::move(parts)) {}
 
     double refresh(const GaugeField& links, const NoiseStream& noise) override {
         double sum = 0;
-        NoiseStream stream = noise;
-        for (const auto& part : parts_) {
-            sum += part->refresh(links, stream);
-            stream.purpose += NoiseStream::next_part;
+        for (const auto& [part, term] : parts_) {
+            NoiseStream stream = noise;
+            stream.purpose += NoiseStream::offset_of_part(static_cast<std::uint32_t>(part));
+            sum += term->refresh(links, stream);
         }
         return sum;
     }
     double derive(Accuracy accuracy, QuarkDerivative* derivative) override {
         double sum = 0;
-        for (const auto& part : parts_) sum += part->derive(accuracy, derivative);
+        for (const auto& [part, term] : parts_) sum += term->derive(accuracy, derivative);
         return sum;
     }
     void forget() override {
-        for (const auto& part : parts_) part->forget();
+        for (const auto& [part, term] : parts_) term->forget();
     }
     void take_solver_of(const TermPlan& plan) override {
-        for (const auto& part : parts_) part->take_solver_of(plan);
+        for (const auto& [part, term] : parts_) term->take_solver_of(plan);
     }
 
 private:
-    std::vector<std::unique_ptr<QuarkTerm>> parts_;
+    Parts parts_;
 };
-
-std::unique_ptr<QuarkTerm> make_pseudofermion_term(const TermPlan& plan, Workspace& workspace) {
-    if (plan.kind == TermKind::Polynomial) return std::make_unique<PolynomialTerm>(plan, workspace);
-    if (plan.kind == TermKind::Correction) return std::make_unique<CorrectionTerm>(plan, workspace);
-    if (plan.kind == TermKind::Rational) return std::make_unique<RationalTerm>(plan, workspace);
-    return std::make_unique<MassTerm>(plan, workspace);
-}
 
 }  // namespace
 
 std::unique_ptr<ActionTerm> make_term(const TermPlan& plan, Workspace& workspace) {
-    if (plan.kind == TermKind::Gauge) return std::make_unique<GaugeTerm>(plan.gauge_action());
-    std::vector<std::unique_ptr<QuarkTerm>> parts;
-    parts.push_back(make_pseudofermion_term(plan, workspace));
-    if (plan.twisted_mass > 0)
-        parts.push_back(make_pseudofermion_term(plan.twist_block(), workspace));
-    if (plan.has_site_determinant) {
-        parts.push_back(std::make_unique<SiteDeterminantTerm>(plan, workspace.dirac()));
+    Parts parts;
+    parts[Part::Own] = plan.description().make(plan, workspace);
+    if (plan.is_reweighted()) {
+        const TermPlan block = plan.twist_block();
+        parts[Part::TwistBlock] = block.description().make(block, workspace);
     }
-    if (parts.size() == 1) return std::move(parts[0]);
+    if (plan.has_site_determinant)
+        parts[Part::SiteDeterminant] =
+            std::make_unique<SiteDeterminantTerm>(plan, workspace.dirac());
+    if (parts.size() == 1) return std::move(parts[Part::Own]);
     return std::make_unique<SumOfTerms>(workspace.dirac(), std::move(parts));
+}
+
+TermFields fields_of_term(const TermPlan& plan) {
+    const TermFields own = plan.description().fields(plan);
+    if (!plan.is_reweighted()) return own;
+    const TermPlan block = plan.twist_block();
+    TermFields of_block = block.description().fields(block);
+    of_block.halves = 0;  // its one pole is the seed of the solve
+    return own + of_block;
 }
 
 }  // namespace pfhmc

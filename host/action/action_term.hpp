@@ -8,6 +8,8 @@
 
 namespace pfhmc {
 
+class QuarkDerivative;
+
 /// At the two ends of a trajectory one solve, to the action's tolerance, serves the action and the
 /// force. Both ends do so, or the integrator would not be reversible.
 /// A force that only displaces the links may be looser than one that kicks. The term's next force,
@@ -28,6 +30,10 @@ public:
         kick(links, target, Accuracy::Force);
         drift(links, links, target.momenta, step);
     }
+    /// The part of the term that depends on the links through the Dirac operator, on the links that
+    /// the operator has. Adds its derivative to the one given, if any, and returns its action if
+    /// the accuracy is Action.
+    virtual double derive(Accuracy, QuarkDerivative*) { return 0; }
     /// Drops what earlier solves have taught it, as refresh() does too.
     virtual void forget() {}
     /// Takes the method, precision and tolerances of this plan, and keeps its pseudofermions.
@@ -35,5 +41,7 @@ public:
 };
 
 std::unique_ptr<ActionTerm> make_term(const TermPlan& plan, Workspace& workspace);
+/// The spinors of such a term, with all its parts.
+TermFields fields_of_term(const TermPlan& plan);
 
 }  // namespace pfhmc

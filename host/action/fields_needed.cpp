@@ -1,170 +1,108 @@
-// The memory plan: how many fields of each kind a config holds at its busiest moment.
+// The memory plan: how many fields of each kind a config holds at its busiest moment. Each class
+// counts its own, and they are put together here.
 #include <algorithm>
 #include <set>
 
-#include "host/action/term_plan.hpp"
+#include "host/action/action_term.hpp"
 #include "host/config/choices.hpp"
+#include "kernels/operators/derived_fields.hpp"
+#include "kernels/operators/quark_derivative.hpp"
 #include "solvers/lanczos.hpp"
-#include "solvers/workspace.hpp"
+#include "solvers/multigrid.hpp"
+#include "solvers/propagator.hpp"
 
 namespace pfhmc {
 namespace {
 
-/// The most that a measurement holds at once.
-constexpr int measurement_spinors = 11;
+/// Enough spinors for the ends of a spectrum, by Lanczos or by the tuner's estimates.
+constexpr int fields_for_spectra = 7;
 
-/// The spinors that a term holds for a whole trajectory, and those of its busiest moment.
-struct TermFields {
-    int held = 0;
-    int doubles = 0;
-    int singles = 0;
+using Plans = std::vector<TermPlan>;
 
-    /// Terms take turns.
-    TermFields operator+(const TermFields& other) const {
-        return {held + other.held, std::max(doubles, other.doubles),
-                std::max(singles, other.singles)};
-    }
-};
-
-TermFields fields_of(const TermPlan& term) {
-    const SolverSettings& solver = term.config.solver;
-    const bool mixed = solver.precision != SolverPrecision::Double;
-    const int handover = Dirac::hands_over(term.op()) ? 1 : 0;
-    const int twist = term.twisted_mass > 0 ? 1 : 0;
-    // A true residual takes three fields, and refining one shift three more.
-    const int one_solve = 5 + handover + solver.guess;
-    // A head start is x and BiCGstab's image of it. At other times a mass term holds η.
-    const int image = solver.method == SolverMethod::Cg ? 0 : 1;
-    const bool is_displaced = term.config.integration.scheme == Scheme::ForceGradient;
-    const int head_start = is_displaced && solver.guess == 0 ? 1 + image : 0;
-    const auto shifted_solve = [&](int shifts) {
-        return std::max(2 * shifts, shifts + 3) + 4 + handover;
-    };
-    if (term.kind == TermKind::Polynomial) {
-        const int roots = (term.order - term.lower_order) / 2;
-        const int force = (4 + handover) * roots + 5 + handover;
-        return {1, std::max(force, shifted_solve(roots)),
-                term.has_single_force() ? force
-                : mixed                 ? 2 * roots
-                                        : 0};
-    }
-    if (term.kind == TermKind::Correction || term.kind == TermKind::Rational) {
-        // A block's heat bath holds two sources.
-        const int blocks = term.factors.empty() ? 0 : 1;
-        const int shifts = term.order + static_cast<int>(term.factors.size()) - blocks;
-        return {1 + solver.guess + head_start,
-                std::max(shifted_solve(shifts) + handover, one_solve + 1) + 2 * (blocks + twist),
-                mixed ? 2 * shifts : 0};
-    }
-    return {1 + std::max(image, head_start) + solver.guess, one_solve + 2, 0};
+bool measures_solves(const Config& config) {
+    return config.measure.request.pion || config.measure.request.reweighting > 0;
 }
 
-/// What the operators derive from the links, and the way back from there.
-void add_derived_fields(const Config& config, bool has_single_force, FieldCounts& counts) {
-    const DiracAction& action = config.dirac;
-    const bool has_forces = config.gauge.integration.steps > 0 && !config.quarks.empty();
-    counts.gauge += action.stout.steps;
-    counts.double_algebra += action.stout.steps;
-    if (!action.has_site_term()) return;
-    std::set<double> kappas;
-    if (has_forces) {
-        for (const QuarkConfig& quark : config.quarks) kappas.insert(quark.kappa);
-    }
-    if (config.measure.request.kappa > 0) kappas.insert(config.measure.request.kappa);
-    const int site_terms = static_cast<int>(kappas.size());
-    counts.double_blocks = 1 + site_terms + (has_forces ? 1 : 0);
-    if (counts.single_spinors > 0) counts.single_blocks = site_terms + (has_single_force ? 1 : 0);
-    if (counts.half_spinors > 0) counts.half_blocks = site_terms;
-    if (counts.multigrid) counts.single_blocks += site_terms;
+/// The links and momenta of molecular dynamics, and what its forces hold.
+void count_dynamics(const Config& config, const Plans& plans, FieldCounts& counts) {
+    const auto displaced =
+        static_cast<int>(std::ranges::count(plans, Scheme::ForceGradient, [](const TermPlan& p) {
+            return p.config.integration.scheme;
+        }));
+    // The chain's links, the trajectory's, and the target of a drift or of a displacement. The
+    // chain rule can use the last if nothing is displaced.
+    counts.gauge +=
+        3 + std::max(gauge_fields_of_force(config.gauge.action()),
+                     QuarkDerivative::gauge_fields(config.dirac) - (displaced > 0 ? 0 : 1));
+    // The momenta; and the forces that displace the links, with their sum.
+    counts.double_algebra += 1 + (displaced > 0 ? displaced + 1 : 0);
+    if (config.quarks.empty()) return;
+    QuarkDerivative::count_fields(config.dirac,
+                                  std::ranges::any_of(plans, &TermPlan::has_single_force), counts);
 }
 
-void add_multigrid(const Config& config, FieldCounts& counts) {
-    std::set<double> kappas;
-    const auto add = [&](const SolverSettings& solver, std::initializer_list<double> masses) {
-        if (solver.method == SolverMethod::Multigrid) kappas.insert(masses);
-    };
-    if (config.measure.request.pion || config.measure.request.reweighting > 0) {
-        add(config.solver, {config.measure.request.kappa});
+/// The spinors of the terms or of the measurements, which take turns, and of the solvers.
+void count_spinors(const Config& config, const Plans& plans, FieldCounts& counts) {
+    const MeasureRequest& measured = config.measure.request;
+    const Operator op = valence_quark(measured.kappa).op(config.dirac);
+    TermFields most{.doubles = (measures_solves(config) ? Propagator::fields : fields_for_spectra) +
+                               Dirac::fields_of_site_term(op)};
+    bool has_shifts = false;
+    bool has_bicgstab = measures_solves(config);
+    for (const TermPlan& plan : plans) {
+        most = most + fields_of_term(plan);
+        has_shifts |= plan.solves().has_shifts;
+        has_bicgstab |= plan.has_quarks() && plan.config.solver.method != SolverMethod::Cg;
     }
-    if (config.gauge.integration.steps > 0) {
-        for (const TermPlan& term : plan_terms(config)) {
-            if (term.kind != TermKind::Gauge)
-                add(term.config.solver, {term.kappa, term.heavy_kappa});
-        }
+    if (most.held == 0 && !measures_solves(config) && !measured.spectrum) return;
+    if (measured.spectrum || config.checks.spectrum_every > 0)
+        counts.basis_columns = lanczos_columns;
+    const SolverPrecision precision = config.solver.precision;
+    counts.double_spinors += most.held + most.doubles;
+    if (precision != SolverPrecision::Double) counts.single_spinors += most.singles;
+    if (precision == SolverPrecision::Half) counts.half_spinors += most.halves;
+    Workspace::count_fields(op, precision, has_bicgstab, has_shifts, counts);
+}
+
+void count_multigrid(const Config& config, const Plans& plans, FieldCounts& counts) {
+    std::set<double> kappas;
+    if (measures_solves(config) && config.solver.method == SolverMethod::Multigrid)
+        kappas.insert(config.measure.request.kappa);
+    for (const TermPlan& plan : plans) {
+        if (plan.config.solver.method == SolverMethod::Multigrid)
+            kappas.insert({plan.kappa, plan.heavy_kappa});
     }
     if (kappas.empty()) return;
-    counts.multigrid = settle_shape(config.lattice, {config.solver.block, config.solver.vectors});
-    counts.coarse_masses = static_cast<int>(kappas.size());
-    // Its vectors and directions, and the fields that build the coarse operator beside two more.
-    counts.single_spinors += config.solver.vectors + 2 * CoarseShape::outer_depth + 14 + 3;
-    if (counts.half_spinors > 0) counts.half_spinors += 3;
-    // The twisted solve's three fields around those of a plain one.
-    counts.double_spinors += 6;
-    ++counts.gauge;
+    Multigrid::count_fields(
+        settle_shape(config.lattice, {config.solver.block, config.solver.vectors}),
+        static_cast<int>(kappas.size()), counts);
 }
 
-/// Beside the links, those of the trajectory, and the target of a drift or of a displacement.
-int further_gauge_fields(const Config& config, bool has_displacements) {
-    const DiracAction& action = config.dirac;
-    const int rectangles = config.gauge.c1 != 0 ? 2 : 0;
-    const int leaves = action.c_sw != 0 ? 2 : 0;
-    const int smearing = action.stout.steps > 0 ? 1 : 0;
-    const int way_back = action.stout.clover ? std::max(leaves, smearing) : leaves + smearing;
-    return std::max(rectangles, way_back - (has_displacements ? 0 : 1));
+int count_site_terms(const Config& config, const Plans& plans) {
+    std::set<SiteTerm> site_terms;
+    for (const TermPlan& plan : plans) {
+        if (plan.has_quarks()) site_terms.insert(plan.op().site_term());
+    }
+    if (const double kappa = config.measure.request.kappa; kappa > 0)
+        site_terms.insert(valence_quark(kappa).op(config.dirac).site_term());
+    return static_cast<int>(site_terms.size());
 }
 
 FieldCounts fields_of_settled(const Config& config) {
-    const MeasureRequest& measured = config.measure.request;
-    const bool mixed = config.solver.precision != SolverPrecision::Double;
-    const bool moves = config.gauge.integration.steps > 0;
-    // A file adds its third rows to the three fields that every chain has.
-    FieldCounts counts{moves ? 3 : 4, moves || measured.flow > 0 ? 1 : 0};
+    const bool has_chain = config.gauge.integration.steps > 0;
+    const Plans plans = has_chain ? plan_terms(config) : Plans();
+    FieldCounts counts;
     if (config.gauge.c1 != 0) counts.halo_depth = 2;
-
-    TermFields most;
-    int gradient_terms = 0;
-    bool has_shifts = false;
-    int most_halves = 0;
-    const bool measures_solves = measured.pion || measured.reweighting > 0;
-    bool has_bicgstab = measures_solves;
-    for (const TermPlan& term : moves ? plan_terms(config) : std::vector<TermPlan>()) {
-        gradient_terms += term.config.integration.scheme == Scheme::ForceGradient ? 1 : 0;
-        if (term.kind == TermKind::Gauge) continue;
-        most = most + fields_of(term);
-        if (term.twisted_mass > 0) most = most + fields_of(term.twist_block());
-        has_shifts |= term.order > 0 || term.kind == TermKind::Rational;
-        most_halves = std::max(most_halves, term.order + static_cast<int>(term.factors.size()));
-        has_bicgstab |= term.config.solver.method != SolverMethod::Cg;
-        if (term.has_single_force()) counts.single_algebra = 1;
-        if (term.force_precision() == Precision::Half)
-            most_halves = std::max(most_halves, fields_of(term).singles);
+    if (has_chain) {
+        count_dynamics(config, plans, counts);
+    } else {
+        // A file adds its third rows to the three fields that every chain has.
+        counts.gauge = 4;
+        counts.double_algebra = config.measure.request.flow > 0 ? 1 : 0;
     }
-    if (moves) counts.gauge += further_gauge_fields(config, gradient_terms > 0);
-    // A quark force; and the forces that displace the links, with their sum.
-    counts.double_algebra += most.held > 0 ? 1 : 0;
-    counts.double_algebra += gradient_terms > 0 ? gradient_terms + 1 : 0;
-
-    if (most.held > 0 || measures_solves || measured.spectrum) {
-        const int handover = config.dirac.has_site_term() ? 1 : 0;
-        const int cg_fields = Workspace::cg_fields + handover;
-        const int workspace = has_bicgstab ? Workspace::bicgstab_fields : cg_fields;
-        if (measured.spectrum || config.checks.spectrum_every > 0) {
-            counts.basis_columns = lanczos_columns;
-        }
-        counts.double_spinors =
-            most.held +
-            std::max(most.doubles, (measures_solves ? measurement_spinors : 7) + handover) +
-            (!mixed       ? workspace
-             : has_shifts ? cg_fields
-                          : 0);
-        counts.single_spinors = mixed ? most.singles + workspace : 0;
-        if (config.solver.precision == SolverPrecision::Half) {
-            counts.half_spinors = most_halves + workspace;
-            counts.single_spinors += 2 + handover;
-        }
-    }
-    add_multigrid(config, counts);
-    add_derived_fields(config, counts.single_algebra > 0, counts);
+    count_spinors(config, plans, counts);
+    count_multigrid(config, plans, counts);
+    DerivedFields::count_fields(config.dirac, count_site_terms(config, plans), counts);
     return counts;
 }
 
@@ -172,11 +110,11 @@ FieldCounts fields_of_settled(const Config& config) {
 
 FieldCounts fields_needed(const Config& config) {
     if (!config.open.of_new_terms.steps && !config.open.multigrid) return fields_of_settled(config);
-    const Config roomy = roomiest(config);
-    FieldCounts counts = fields_of_settled(roomy);
+    const Config largest = with_most_fields(config);
+    FieldCounts counts = fields_of_settled(largest);
     // A survey holds each term's force and its rate, on three sets of links beside the chain's.
     counts.double_algebra =
-        2 * static_cast<int>(plan_terms(roomy).size()) + 4 + config.dirac.stout.steps;
+        2 * static_cast<int>(plan_terms(largest).size()) + 4 + config.dirac.stout.steps;
     counts.gauge += 2;
     // It tries a head start, whatever the scheme.
     if (!config.quarks.empty()) ++counts.double_spinors;

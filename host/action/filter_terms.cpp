@@ -1,11 +1,63 @@
 #include "host/action/filter_terms.hpp"
 
+#include <fmt/format.h>
+
 namespace pfhmc {
+namespace {
+
+/// A single flavour's polynomial is about K^−½, and a doublet's about K⁻¹.
+bool approximates_root(const TermPlan& plan) {
+    return plan.flavours == 1;
+}
+
+std::string name_of_polynomial(const TermPlan& plan) {
+    if (plan.lower_order == 0) return fmt::format("P{}", plan.order);
+    return fmt::format("P{}/P{}", plan.order, plan.lower_order);
+}
+
+std::string formula_of_polynomial(const TermPlan& plan) {
+    const std::string name = name_of_polynomial(plan);
+    return approximates_root(plan) ? fmt::format("φ† {0} φ with {0} ≈ K({1})^−½", name, plan.kappa)
+                                   : fmt::format("φ† {} φ, of K({})", name, plan.kappa);
+}
+
+/// The force needs no solve, and takes a lower precision if its tolerance allows it.
+Precision force_precision_of_polynomial(const TermPlan& plan) {
+    const SolverSettings& solver = plan.config.solver;
+    if (solver.precision == SolverPrecision::Double || solver.force_tolerance < 1e-6)
+        return Precision::Double;
+    const bool is_loose =
+        solver.precision == SolverPrecision::Half && solver.force_tolerance >= 1e-4;
+    return is_loose ? Precision::Half : Precision::Single;
+}
+
+TermFields fields_of_polynomial(const TermPlan& plan) {
+    // The force holds ψ and its stages for each root, and χ with its stages and its successor.
+    const int roots = (plan.order - plan.lower_order) / 2;
+    const int force = (4 + Dirac::fields_of_site_term(plan.op())) * (roots + 1) + 1;
+    const Precision precision = plan.force_precision();
+    return {.held = 1,
+            .doubles = std::max(force, fields_of_shifted_solve(plan.op(), roots)),
+            .singles = precision == Precision::Double ? 2 * roots : force,
+            .halves = std::max(plan.order, precision == Precision::Half ? force : 0)};
+}
+
+}  // namespace
+
+const TermDescription polynomial_description{
+    .name = name_of_polynomial,
+    .formula = formula_of_polynomial,
+    .solves = [](const TermPlan&) { return TermSolves{.has_shifts = true}; },
+    .fields = fields_of_polynomial,
+    .force_precision = force_precision_of_polynomial,
+    .failure_hint = hint_at_ellipse,
+    .make = make_of_class<PolynomialTerm>,
+};
 
 PolynomialTerm::PolynomialTerm(const TermPlan& plan, Workspace& workspace)
     : PseudofermionTerm(plan, workspace),
-      h_(plan.flavours == 1 ? half_root_polynomial(plan.ellipse, plan.order)
-                            : half_polynomial(plan.ellipse, plan.order, plan.lower_order)) {}
+      h_(approximates_root(plan) ? half_root_polynomial(plan.ellipse, plan.order)
+                                 : half_polynomial(plan.ellipse, plan.order, plan.lower_order)) {}
 
 void PolynomialTerm::heat_bath(Spinor eta) {
     // φ = h⁻¹ η
@@ -42,6 +94,22 @@ double PolynomialTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
     }
     return action;
 }
+
+const TermDescription correction_description{
+    .name = [](const TermPlan&) { return std::string("correction"); },
+    .formula =
+        [](const TermPlan& plan) {
+            return fmt::format("φ† [K P{}]⁻¹ φ, of K({})", plan.order, plan.kappa);
+        },
+    .solves =
+        [](const TermPlan& plan) {
+            return TermSolves{
+                .for_force = true, .in_two_steps = !plan.is_reweighted(), .has_shifts = true};
+        },
+    .fields = [](const TermPlan& plan) { return fields_of_pole_term(plan, plan.order, 0); },
+    .failure_hint = hint_at_ellipse,
+    .make = make_of_class<CorrectionTerm>,
+};
 
 CorrectionTerm::CorrectionTerm(const TermPlan& plan, Workspace& workspace)
     : PoleTerm(plan, workspace, plan.twisted_mass),

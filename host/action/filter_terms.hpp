@@ -29,4 +29,7 @@ private:
     HalfPolynomial h_;
 };
 
+extern const TermDescription polynomial_description;
+extern const TermDescription correction_description;
+
 }  // namespace pfhmc

@@ -18,10 +18,15 @@ public:
 private:
     void heat_bath(Spinor eta) override;
 
+    bool is_ratio() const { return heavy_.kappa > 0; }
+
     Operator heavy_;
     Inverter heavy_inverter_;
     /// η is M†⁻¹ W† φ on the links of the heat bath, so it waits here for the first solve.
     std::optional<Spinor> eta_;
 };
+
+extern const TermDescription determinant_description;
+extern const TermDescription mass_ratio_description;
 
 }  // namespace pfhmc

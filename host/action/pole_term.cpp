@@ -1,6 +1,27 @@
 #include "host/action/pole_term.hpp"
 
+#include <fmt/format.h>
+
 namespace pfhmc {
+
+TermFields fields_of_pole_term(const TermPlan& plan, int shifts, int sources) {
+    const SolverSettings& solver = plan.config.solver;
+    const Operator op = plan.op();
+    const int solve = std::max(fields_of_shifted_solve(op, shifts) + Dirac::fields_of_site_term(op),
+                               Inverter::fields_of_solve(op, solver) + 1);
+    // A twisted heat bath holds η₂ and an image.
+    return {.held = 1 + solver.guess + fields_of_head_start(plan),
+            .doubles = solve + sources + (plan.is_reweighted() ? 2 : 0),
+            .singles = 2 * shifts,
+            .halves = plan.order + static_cast<int>(plan.factors.size())};
+}
+
+std::string hint_at_ellipse(const TermPlan& plan) {
+    if (!plan.has_polynomial()) return "";
+    return fmt::format(
+        "; does the spectrum of K reach beyond 2μ = {} of the ellipse, as on a hot field?",
+        2 * plan.ellipse.mu);
+}
 
 Fusion factor_of(const HalfPolynomial& h, std::complex<double> z, const Spinor& x) {
     return {.scale = h.scale, .shift = -h.scale * z, .w = &x};

@@ -31,6 +31,12 @@ protected:
     PoleSum f_;
 };
 
+/// The spinors of such a term with so many shifts, whose heat bath holds `sources` more.
+TermFields fields_of_pole_term(const TermPlan& plan, int shifts, int sources);
+
+/// The failure_hint of a term that may have a polynomial.
+std::string hint_at_ellipse(const TermPlan& plan);
+
 /// Adds the derivative of 2 Re(weight a†K b).
 void add_k_derivative(QuarkDerivative& derivative, const Operator& op, std::complex<double> weight,
                       const Spinor& a, const Stages& of_a, const Spinor& b, const Stages& of_b);

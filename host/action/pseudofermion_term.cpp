@@ -74,4 +74,9 @@ void PseudofermionTerm::draw_with_covariance_k(Spinor& xi, const Spinor& eta) {
     drawn_action_ = products[0].real() + op_.twist * products[1].real();
 }
 
+int fields_of_head_start(const TermPlan& plan) {
+    const bool is_displaced = plan.config.integration.scheme == Scheme::ForceGradient;
+    return is_displaced ? Inverter::fields_of_head_start(plan.config.solver) : 0;
+}
+
 }  // namespace pfhmc

@@ -56,4 +56,7 @@ private:
     NoiseStream noise_;
 };
 
+/// The spinors that a term with this plan keeps from one solve for K to the next.
+int fields_of_head_start(const TermPlan& plan);
+
 }  // namespace pfhmc

@@ -23,9 +23,7 @@ public:
         return action;
     }
 
-    /// On the operator's links: adds to the derivative if it is given, and returns the action if
-    /// the accuracy is Action.
-    virtual double derive(Accuracy accuracy, QuarkDerivative* derivative) = 0;
+    double derive(Accuracy accuracy, QuarkDerivative* derivative) override = 0;
 
 protected:
     Dirac& dirac_;

@@ -1,5 +1,7 @@
 #include "host/action/rational_term.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 namespace pfhmc {
@@ -21,7 +23,31 @@ std::vector<double> square_roots(std::vector<double> values) {
     return values;
 }
 
+std::string name_of_block(const TermPlan& plan) {
+    return fmt::format("R{}-{}{}", plan.first_factor + 1, plan.first_factor + plan.factors.size(),
+                       plan.has_polynomial() ? fmt::format("/P{}", plan.order) : "");
+}
+
+std::string formula_of_block(const TermPlan& plan) {
+    return fmt::format("φ† {} φ, of K({}), with poles from −{:.3g} to −{:.3g}", name_of_block(plan),
+                       plan.kappa, plan.factors.front().b, plan.factors.back().b);
+}
+
+TermFields fields_of_block(const TermPlan& plan) {
+    // One pole is the seed of the solve, and the heat bath holds two sources.
+    return fields_of_pole_term(plan, plan.order + static_cast<int>(plan.factors.size()) - 1, 2);
+}
+
 }  // namespace
+
+const TermDescription rational_description{
+    .name = name_of_block,
+    .formula = formula_of_block,
+    .solves = [](const TermPlan&) { return TermSolves{.for_force = true, .has_shifts = true}; },
+    .fields = fields_of_block,
+    .failure_hint = hint_at_ellipse,
+    .make = make_of_class<RationalTerm>,
+};
 
 RationalTerm::RationalTerm(const TermPlan& plan, Workspace& workspace)
     : PoleTerm(plan, workspace, std::sqrt(plan.factors.back().b)) {
@@ -31,8 +57,8 @@ RationalTerm::RationalTerm(const TermPlan& plan, Workspace& workspace)
     }
     // Poles and roots are those in the variable K + least b.
     const double least = b_.back();
-    if (plan.order > 0) h_ = shifted(half_root_polynomial(plan.ellipse, plan.order), least);
-    f_.constant = plan.order > 0 ? 0 : 1;
+    if (plan.has_polynomial()) h_ = shifted(half_root_polynomial(plan.ellipse, plan.order), least);
+    f_.constant = plan.has_polynomial() ? 0 : 1;
     const std::vector<double> residues = residues_of(a_, b_);
     for (std::size_t j = 0; j < b_.size(); ++j) {
         const double z = least - b_[j];

@@ -20,4 +20,6 @@ private:
     HalfPolynomial h_;
 };
 
+extern const TermDescription rational_description;
+
 }  // namespace pfhmc

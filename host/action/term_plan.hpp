@@ -6,8 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "host/action/rational.hpp"
+#include "host/action/term_description.hpp"
 #include "host/config/config.hpp"
+#include "host/config/rational.hpp"
 #include "kernels/layout/memory_plan.hpp"
 
 namespace pfhmc {
@@ -36,24 +37,26 @@ struct TermPlan {
     bool has_site_determinant = false;
     double twisted_mass = 0;
     std::optional<SpectralRange> watched_range{};
+    int first_factor = 0;  ///< how many factors the blocks before it have
 
+    const TermDescription& description() const;
+    TermSolves solves() const { return description().solves(*this); }
+    Precision force_precision() const { return description().force_precision(*this); }
+    bool has_single_force() const { return force_precision() != Precision::Double; }
+    std::string failure_hint() const { return description().failure_hint(*this); }
+
+    bool has_quarks() const { return kind != TermKind::Gauge; }
+    /// Whether it is a polynomial, or divides by one.
+    bool has_polynomial() const { return order > 0; }
+    bool is_reweighted() const { return twisted_mass > 0; }
     GaugeAction gauge_action() const { return {beta, c1, c_g}; }
-    Operator op() const { return quark ? quark->with_hops_at(kappa) : Operator(kappa); }
+    Operator op() const { return quark ? quark->with_hops_at(kappa) : kappa; }
     /// The block (K + 2m²)/(K + m²) that goes with a twisted mass.
     TermPlan twist_block() const;
-
-    /// Polynomial forces need no solve, and take a lower precision if their tolerance allows it.
-    Precision force_precision() const;
-    bool has_single_force() const { return force_precision() != Precision::Double; }
-    /// What to add to the message when the term has failed; may be empty.
-    std::string failure_hint() const;
 };
 
 /// The gauge term, then each quark's from the ultraviolet to the infrared.
 std::vector<TermPlan> plan_terms(const Config& config);
-
-/// Calls `change` with each term's settings and its place in that order.
-void for_each_term(Config& config, const std::function<void(TermConfig&, std::size_t)>& change);
 
 Schedule schedule_of(const std::vector<TermPlan>& terms, double length);
 

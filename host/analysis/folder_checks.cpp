@@ -8,8 +8,8 @@
 #include <nlohmann/json.hpp>
 
 #include "host/analysis/health.hpp"
+#include "host/folder/folder_files.hpp"
 #include "host/io/file.hpp"
-#include "host/run/folder_files.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "host/analysis/series.hpp"
-#include "host/run/run_record.hpp"
+#include "host/folder/run_record.hpp"
 
 namespace pfhmc {
 

@@ -17,9 +17,7 @@ bool any_field(const MeasuredField&) {
 }
 
 bool has_twisted_mass(const Stream& stream) {
-    return stream.action &&
-           std::ranges::any_of(stream.action->quarks,
-                               [](const QuarkConfig& quark) { return quark.twisted_mass > 0; });
+    return stream.action && std::ranges::any_of(stream.action->quarks, &QuarkConfig::is_reweighted);
 }
 
 /// Returns whether the weights are even enough for errors to hold.

@@ -8,7 +8,7 @@
 #include <unordered_map>
 
 #include "host/analysis/stream.hpp"
-#include "host/run/ensemble.hpp"
+#include "host/config/ensemble.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {

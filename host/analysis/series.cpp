@@ -6,8 +6,8 @@
 
 #include "host/analysis/folder_checks.hpp"
 #include "host/analysis/json_lines.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/run_record.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/run_record.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {

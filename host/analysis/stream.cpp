@@ -8,10 +8,10 @@
 
 #include "host/analysis/folder_checks.hpp"
 #include "host/analysis/json_lines.hpp"
-#include "host/run/ensemble.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/measure_folder.hpp"
-#include "host/run/run_record.hpp"
+#include "host/config/ensemble.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/measure_folder.hpp"
+#include "host/folder/run_record.hpp"
 
 namespace pfhmc {
 namespace {

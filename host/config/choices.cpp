@@ -2,28 +2,37 @@
 
 #include <algorithm>
 
-#include "host/action/term_plan.hpp"
+#include "host/config/key.hpp"
+#include "host/config/rational.hpp"
 #include "kernels/layout/decomposition.hpp"
 
 namespace pfhmc {
 namespace {
 
-void take_open_settings(TermConfig& term, const TermConfig& chosen) {
-    if (term.open.steps) term.integration.steps = chosen.integration.steps;
-    if (term.open.scheme) term.integration.scheme = chosen.integration.scheme;
-    if (term.open.method) term.solver.method = chosen.solver.method;
-    if (term.open.force_tolerance) {
-        const bool still_holds = chosen.solver.depends_on_path() || !term.solver.depends_on_path();
-        term.solver.force_tolerance =
-            (still_holds ? chosen.solver : SolverSettings{}).force_tolerance;
+void take_open_keys(const Keys& keys, const Place& own, const Place& chosen) {
+    for (const Key& key : keys) {
+        if (key.is_open(own)) key.copy(own, chosen);
     }
-    if (term.open.action_tolerance) term.solver.action_tolerance = chosen.solver.action_tolerance;
+}
+
+void take_open_settings(TermConfig& term, TermConfig chosen) {
+    take_open_keys(term_keys(), Place(term), Place(chosen));
+    if (term.open.force_tolerance && term.solver.depends_on_path() &&
+        !chosen.solver.depends_on_path())
+        term.solver.force_tolerance = SolverSettings{}.force_tolerance;
 }
 
 bool depends_on_path(const Config& config) {
     const auto does = [](const auto& holder) { return holder.term.solver.depends_on_path(); };
     return std::ranges::any_of(config.quarks, [&](const QuarkConfig& quark) {
         return does(quark) || std::ranges::any_of(quark.filters, does);
+    });
+}
+
+bool has_open_tolerances(const Config& config) {
+    const auto is_open = [](const auto& holder) { return holder.term.open.force_tolerance; };
+    return std::ranges::all_of(config.quarks, [&](const QuarkConfig& quark) {
+        return is_open(quark) && std::ranges::all_of(quark.filters, is_open);
     });
 }
 
@@ -56,25 +65,51 @@ bool suits_multigrid(const Extents& lattice) {
            leaves_usual_ranks(lattice, default_block(lattice));
 }
 
-bool has_open_tolerances(const Config& config) {
-    const auto is_open = [](const auto& holder) { return holder.term.open.force_tolerance; };
-    return std::ranges::all_of(config.quarks, [&](const QuarkConfig& quark) {
-        return is_open(quark) && std::ranges::all_of(quark.filters, is_open);
-    });
+void open_shared_keys(Config& config) {
+    for (const Key& key : term_keys()) {
+        if (key.open) key.open.set(Place(config), true);
+    }
+    for (const Key& key : shared_solver_keys()) {
+        if (key.open) key.open.set(Place(config), true);
+    }
+}
+
+void close_slacks_of_given_tolerances(Config& config) {
+    if (has_open_tolerances(config)) return;
+    for (const Key& key : shared_solver_keys()) {
+        if (key.has(Trait::Slack)) key.open.set(Place(config), false);
+    }
+}
+
+void take_even_slacks(Config& config) {
+    SolverSettings& solver = config.solver;
+    if (config.open.second_slack) solver.second_slack = SolverSettings::even_second_slack;
+    if (config.open.displacement_slack)
+        solver.displacement_slack = SolverSettings::even_displacement_slack;
+    spread_solver(config);
+}
+
+void remove_slacks(SolverSettings& solver) {
+    for (const Key& key : shared_solver_keys()) {
+        if (key.has(Trait::Slack)) key.member.set(Place(solver), key.member.usual);
+    }
 }
 
 TermConfig new_term(const Config& config) {
-    return {{config.hmc.scheme, 8}, config.solver, config.open.of_new_terms};
+    constexpr int starting_steps = 8;
+    return {{config.hmc.scheme, starting_steps}, config.solver, config.open.of_new_terms};
 }
 
 void spread_solver(Config& config) {
-    const SolverSettings& shared = config.solver;
     for_each_term(config, [&](TermConfig& term, std::size_t) {
-        term.solver.precision = shared.precision;
-        term.solver.max_iterations = shared.max_iterations;
-        term.solver.second_slack = shared.second_slack;
-        term.solver.displacement_slack = shared.displacement_slack;
+        for (const Key& key : shared_solver_keys()) key.copy(Place(term), Place(config.solver));
     });
+}
+
+void tighten_displacements(Config& config) {
+    if (config.open.displacement_slack && depends_on_path(config))
+        config.solver.displacement_slack = 1;
+    spread_solver(config);
 }
 
 void tighten_where_path_matters(Config& config) {
@@ -82,9 +117,7 @@ void tighten_where_path_matters(Config& config) {
         if (term.open.force_tolerance && term.solver.depends_on_path())
             term.solver.force_tolerance = SolverSettings{}.force_tolerance;
     });
-    if (config.open.displacement_slack && depends_on_path(config))
-        config.solver.displacement_slack = 1;
-    spread_solver(config);
+    tighten_displacements(config);
 }
 
 bool has_terms_of(const Config& chosen, const Config& given) {
@@ -94,13 +127,9 @@ bool has_terms_of(const Config& chosen, const Config& given) {
 }
 
 Config with_choices(Config given, const Config& chosen) {
-    SolverSettings& solver = given.solver;
-    if (given.open.precision) solver.precision = chosen.solver.precision;
-    if (given.open.max_iterations) solver.max_iterations = chosen.solver.max_iterations;
-    if (given.open.second_slack) solver.second_slack = chosen.solver.second_slack;
-    if (given.open.displacement_slack) solver.displacement_slack = chosen.solver.displacement_slack;
-    if (given.gauge.open.steps) given.gauge.integration.steps = chosen.gauge.integration.steps;
-    if (given.gauge.open.scheme) given.gauge.integration.scheme = chosen.gauge.integration.scheme;
+    Config theirs = chosen;
+    take_open_keys(shared_solver_keys(), Place(given), Place(theirs));
+    take_open_keys(find_key("gauge")->keys, Place(given.gauge), Place(theirs.gauge));
     for (std::size_t q = 0; q < given.quarks.size(); ++q) {
         const SpectralRange range = given.quarks[q].range;
         take_open_splitting(given.quarks[q], chosen.quarks.at(q), new_term(given));
@@ -111,8 +140,7 @@ Config with_choices(Config given, const Config& chosen) {
             term.solver.method == SolverMethod::Multigrid && !given.open.multigrid;
         if (term.open.method && is_ruled_out) term.solver.method = SolverMethod::Auto;
     });
-    if (given.open.displacement_slack && depends_on_path(given) && !depends_on_path(chosen))
-        solver.displacement_slack = 1;
+    if (!depends_on_path(chosen)) tighten_displacements(given);
     spread_solver(given);
     return given;
 }
@@ -127,16 +155,16 @@ Config frozen(Config config) {
     return config;
 }
 
-Config roomiest(Config config) {
+Config with_most_fields(Config config) {
     if (config.open.precision) config.solver.precision = SolverPrecision::Half;
     const TermConfig fresh = new_term(config);
     for (QuarkConfig& quark : config.quarks) {
         if (config.open.multigrid) quark.term.solver.method = SolverMethod::Multigrid;
         if (!quark.open.filters() || !quark.open.kinds) continue;
-        quark.filters = {{4, 0, fresh}};
-        if (quark.flavours == 1) continue;
+        quark.filters = {FilterConfig::polynomial(4, fresh)};
+        if (quark.is_rational()) continue;
         for (const double share : {0.8, 0.9, 0.95})
-            quark.filters.push_back({0, share * quark.kappa, fresh});
+            quark.filters.push_back(FilterConfig::mass(share * quark.kappa, fresh));
     }
     for_each_term(config, [](TermConfig& term, std::size_t) {
         if (term.open.scheme) term.integration.scheme = Scheme::ForceGradient;

@@ -9,17 +9,24 @@ namespace pfhmc {
 /// count of ranks.
 bool suits_multigrid(const Extents& lattice);
 
-/// Whether all force tolerances are open. If not, the slacks that would loosen them are closed too.
-bool has_open_tolerances(const Config& config);
+/// Opens the keys of `solver` that the tuner can choose, and those of the terms to come.
+void open_shared_keys(Config& config);
+/// The slacks loosen every term's forces, so they are open only if all force tolerances are.
+void close_slacks_of_given_tolerances(Config& config);
+/// Gives the open slacks the values at which all solves of a force err alike.
+void take_even_slacks(Config& config);
+void remove_slacks(SolverSettings& solver);
 
-/// The settings of a term that the tuner adds.
+/// The settings of a term that has no keys of its own.
 TermConfig new_term(const Config& config);
 
 /// Hands those settings of `solver` to the terms that they cannot have of their own.
 void spread_solver(Config& config);
 
-/// Gives terms that depend on the path the default force tolerance, if theirs is open, and closes
-/// the slack of displacements. Looser ones break detailed balance unless their error is measured.
+/// Removes an open slack of displacements if a term depends on the path. There, loose solves break
+/// detailed balance unless their error is measured.
+void tighten_displacements(Config& config);
+/// The same, and gives such terms the default force tolerance if theirs is open.
 void tighten_where_path_matters(Config& config);
 
 /// Whether `chosen` has the filters of each quark for which `given` fixes them.
@@ -33,6 +40,6 @@ Config with_choices(Config given, const Config& chosen);
 Config frozen(Config config);
 
 /// With as many fields in use as the tuner's choices are likely to need, for the memory plan.
-Config roomiest(Config config);
+Config with_most_fields(Config config);
 
 }  // namespace pfhmc

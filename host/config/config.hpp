@@ -3,13 +3,15 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "compat/host_names.hpp"
 #include "host/io/gauge_format.hpp"
 #include "integrators/schedule.hpp"
-#include "kernels/operators/actions.hpp"
+#include "kernels/actions.hpp"
 #include "kernels/types.hpp"
 #include "solvers/settings.hpp"
 
@@ -72,13 +74,20 @@ struct TermConfig {
     OpenSettings open{};
 };
 
-/// A polynomial filter (order > 0), a mass filter (kappa > 0) or a cut (cut > 0), and the term that
-/// it closes.
+/// A polynomial filter, a mass filter or a cut, and the term that it closes. Each has one of the
+/// three numbers, and the others are 0.
 struct FilterConfig {
     int order = 0;
     double kappa = 0;
     TermConfig term;
     double cut = 0;
+
+    static FilterConfig polynomial(int order, const TermConfig& term) { return {order, 0, term}; }
+    static FilterConfig mass(double kappa, const TermConfig& term) { return {0, kappa, term}; }
+    static FilterConfig cut_at(double shift, const TermConfig& term) { return {0, 0, term, shift}; }
+    bool is_polynomial() const { return order > 0; }
+    bool is_mass() const { return kappa > 0; }
+    bool is_cut() const { return cut > 0; }
 };
 
 /// An interval that holds the spectrum of K.
@@ -98,7 +107,23 @@ struct QuarkConfig {
     SpectralRange range{};    ///< of a single flavour
     double twisted_mass = 0;  ///< of a doublet's reweighting
     OpenSplitting open{};
+
+    /// The Dirac operator of this quark. Every operator of a run is made here.
+    Operator op(const DiracAction& dirac) const { return {kappa, dirac}; }
+    bool is_doublet() const { return flavours == 2; }
+    /// Whether its weight is a rational function, which has a range and is split by cuts.
+    bool is_rational() const { return flavours == 1; }
+    /// Whether a twisted mass keeps the chain from its lowest modes, so that means need a weight.
+    bool is_reweighted() const { return twisted_mass > 0; }
+    bool has_polynomial() const { return !filters.empty() && filters.front().is_polynomial(); }
+    /// Polynomials act on the heaviest operator: that of the first mass filter, or else its own.
+    double kappa_of_polynomials() const;
 };
+
+/// A quark that is only measured.
+inline QuarkConfig valence_quark(double kappa) {
+    return {kappa, {}, {}, {}};
+}
 
 enum class StartKind { Cold, Hot, File };
 
@@ -196,7 +221,16 @@ struct Config {
     ChecksConfig checks;
     DiracAction dirac;
     OpenSolver open{};
+
+    bool is_reweighted() const;
 };
+
+/// The first quark's κ, or 0.
+double default_measured_kappa(const Config& config);
+
+/// Calls `change` with each term's settings and its place: the gauge term, and then each quark's
+/// from the ultraviolet to the infrared.
+void for_each_term(Config& config, const std::function<void(TermConfig&, std::size_t)>& change);
 
 /// Measurements need no `steps`, `range` or `hmc`. Their config has no chain: its gauge steps are
 /// 0, and a range that was left out is [0, 0].
@@ -210,10 +244,6 @@ Config read_config(const std::filesystem::path& file,
 Config parse_config(const std::string& bytes, const std::filesystem::path& file,
                     const std::vector<std::string>& overrides = {}, ConfigUse use = ConfigUse::Run);
 
-/// Settings that are allowed but unlikely to be meant, such as a default that was derived from
-/// another key and written out before that key changed.
-std::vector<std::string> config_warnings(const Config& config);
-
 /// JSON text for the record of a run, which parse_config reads back to the same Config. The keys of
 /// the Wilson action are all written out, and the others where they are in use. Those that are open
 /// to the tuner are left out.
@@ -223,8 +253,5 @@ std::string resolved_config(const Config& config);
 /// The same for a file that will be edited and used again: what is measured and where it is written
 /// are left out where they have the default that follows from other keys.
 std::string reusable_config(const Config& config);
-
-/// The same for a file that will be read: it has no default at all, and a line for each term.
-std::string short_config(Config config, const std::string& description);
 
 }  // namespace pfhmc

@@ -3,88 +3,78 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <algorithm>
-#include <nlohmann/json.hpp>
+#include <map>
 
-#include "host/config/limits.hpp"
-#include "host/config/names.hpp"
+#include "host/config/key.hpp"
 #include "host/config/text.hpp"
 
 namespace pfhmc {
 namespace {
 
-namespace names = config_names;
+using Phrase = std::string (*)(const Json& section);
 
-/// Empty if this c1 has no name.
-std::string gauge_action_name(double c1) {
-    const auto& values = names::c1_of_gauge_actions;
-    const auto* found = std::ranges::find(values, c1);
-    return found == values.end() ? ""
-                                 : names::name_of(found - values.begin(), names::gauge_actions);
+std::string gauge_phrase(const Json& gauge) {
+    const std::string action = gauge.contains("c1")
+                                   ? fmt::format("c1 = {},", plain_text(gauge.at("c1")))
+                                   : gauge.value("action", "wilson");
+    return fmt::format(", {} β = {}", action, plain_text(gauge.at("beta")));
 }
 
-Json gauge_json(const GaugeConfig& gauge) {
-    Json object{{"beta", gauge.beta}};
-    const std::string name = gauge_action_name(gauge.c1);
-    if (name.empty()) {
-        object["c1"] = gauge.c1;
-    } else if (gauge.c1 != 0) {
-        object["action"] = name;
-    }
-    if (gauge.c_g != 1) object["c_g"] = gauge.c_g;
-    return object;
+std::string clover_phrase(const Json& dirac) {
+    if (dirac.at("c_sw") == 0) return "";
+    return fmt::format(", {}c_sw = {}", dirac.at("clover") == "exponential" ? "exponential " : "",
+                       plain_text(dirac.at("c_sw")));
 }
 
-Json dirac_json(const DiracAction& dirac) {
-    Json object{{"c_sw", dirac.c_sw},
-                {"clover", names::name_of(dirac.clover, names::clover_forms)}};
-    if (dirac.c_f != 1) object["c_f"] = dirac.c_f;
-    const Stout& stout = dirac.stout;
-    if (stout.steps > 0) {
-        object["stout"] = {{"rho", stout.rho}, {"steps", stout.steps}, {"clover", stout.clover}};
+std::string stout_phrase(const Json& dirac) {
+    const Json& stout = dirac.at("stout");
+    return fmt::format(", stout {} × ρ = {}{}", plain_text(stout.at("steps")),
+                       plain_text(stout.at("rho")),
+                       stout.at("clover") == true ? "" : " in the hops alone");
+}
+
+std::string quark_phrase(const Json& quark) {
+    return fmt::format(", {} × κ = {}", plain_text(quark.at("flavours")),
+                       plain_text(quark.at("kappa")));
+}
+
+std::string twist_phrase(const Json& quark) {
+    return fmt::format(" (twisted mass {})", plain_text(quark.at("twisted_mass")));
+}
+
+/// ", KEY = VALUE" for each key, but for those that have a phrase of their own or are in another's.
+std::string section_text(const Json& section) {
+    const std::map<std::string, Phrase> phrases{
+        {"beta", gauge_phrase},  {"action", nullptr},   {"c1", nullptr},
+        {"c_sw", clover_phrase}, {"clover", nullptr},   {"stout", stout_phrase},
+        {"kappa", quark_phrase}, {"flavours", nullptr}, {"twisted_mass", twist_phrase}};
+    std::string text;
+    for (const auto& item : section.items()) {
+        const auto own = phrases.find(item.key());
+        if (own == phrases.end()) {
+            text += fmt::format(", {} = {}", item.key(), plain_text(item.value()));
+        } else if (own->second != nullptr) {
+            text += own->second(section);
+        }
     }
-    return object;
+    return text;
 }
 
 }  // namespace
 
 Json action_json(const Config& config) {
-    Json root{{"lattice", config.lattice},
-              {"time_boundary", names::name_of(config.time_boundary, names::time_boundaries)},
-              {"gauge", gauge_json(config.gauge)}};
-    if (config.dirac != DiracAction{}) root["dirac"] = dirac_json(config.dirac);
-    root["quarks"] = Json::array();
-    for (const QuarkConfig& quark : config.quarks) {
-        Json object{{"flavours", quark.flavours}, {"kappa", quark.kappa}};
-        if (quark.twisted_mass > 0) object["twisted_mass"] = quark.twisted_mass;
-        root["quarks"].push_back(object);
-    }
-    return root;
+    Config copy = config;
+    return write_keys(config_keys(), Place(copy), [](const Key& key, const Place& place) {
+        return key.has(Role::Action) && is_written(key, place);
+    });
 }
 
 std::string action_text(const Config& config) {
-    const GaugeConfig& gauge = config.gauge;
-    const DiracAction& dirac = config.dirac;
-    const std::string name = gauge_action_name(gauge.c1);
-    std::string text =
-        fmt::format("{}, {}, {} β = {}", fmt::join(config.lattice, "x"),
-                    names::name_of(config.time_boundary, names::time_boundaries),
-                    name.empty() ? fmt::format("c1 = {},", gauge.c1) : name, gauge.beta);
-    if (gauge.c_g != 1) text += fmt::format(", c_g = {}", gauge.c_g);
-    if (dirac.c_sw != 0) {
-        text +=
-            fmt::format(", {}c_sw = {}",
-                        dirac.clover == CloverForm::Exponential ? "exponential " : "", dirac.c_sw);
-    }
-    if (dirac.c_f != 1) text += fmt::format(", c_f = {}", dirac.c_f);
-    if (dirac.stout.steps > 0) {
-        text += fmt::format(", stout {} × ρ = {}{}", dirac.stout.steps, dirac.stout.rho,
-                            dirac.stout.clover ? "" : " in the hops alone");
-    }
-    for (const QuarkConfig& quark : config.quarks) {
-        text += fmt::format(", {} × κ = {}", quark.flavours, quark.kappa);
-        if (quark.twisted_mass > 0) text += fmt::format(" (twisted mass {})", quark.twisted_mass);
-    }
+    const Json action = action_json(config);
+    std::string text = fmt::format("{}, {}", fmt::join(config.lattice, "x"),
+                                   plain_text(action.at("time_boundary")));
+    text += section_text(action.at("gauge")) + section_text(action.value("dirac", Json::object()));
+    for (const Json& quark : action.at("quarks")) text += section_text(quark);
     return config.quarks.empty() ? text + ", quenched" : text;
 }
 

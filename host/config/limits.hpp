@@ -1,4 +1,4 @@
-// What a config may hold. configs/schema.json and docs/config.md state the same limits.
+// The limits of a config. One that a single key has can also stand in its row, in keys.cpp.
 #pragma once
 
 #include <cstddef>

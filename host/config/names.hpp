@@ -1,6 +1,7 @@
 // The names of choices, as configs and the command line spell them.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <span>
@@ -35,9 +36,13 @@ inline constexpr Names<2> clover_forms{"standard", "exponential"};
 inline constexpr Names<3> gauge_actions{"wilson", "symanzik", "iwasaki"};
 inline constexpr std::array c1_of_gauge_actions{0.0, -1.0 / 12, -0.331};
 inline constexpr Names<2> starts{"cold", "hot"};
-/// Of Objective::Bytes and Objective::NMat.
+/// These stand for Objective::Bytes and Objective::NMat.
 inline constexpr Names<2> objectives{"seconds", "n_mat"};
 inline constexpr Names<3> written_formats{"ildg", "nersc", "openqcd"};
+
+inline bool is_named_c1(double c1) {
+    return std::ranges::count(c1_of_gauge_actions, c1) > 0;
+}
 
 template <class Enum, std::size_t Size>
 std::string name_of(Enum value, const Names<Size>& names) {

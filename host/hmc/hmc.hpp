@@ -21,7 +21,7 @@ public:
 
 private:
     /// A point in phase space, with the parts of the energy that it had at the start.
-    struct Flight {
+    struct Trajectory {
         GaugeField links;
         AlgebraField momenta;
         std::vector<double> first_actions;
@@ -30,12 +30,13 @@ private:
         std::vector<double> solved_actions{};
     };
 
-    Flight take_off(const GaugeField& links, std::int64_t number);
+    Trajectory draw_start(const GaugeField& links, std::int64_t number);
     /// Returns H less its first value.
-    double fly(Flight& flight, int direction, const MolecularDynamics::Progress& progress = {});
+    double integrate(Trajectory& trajectory, int direction,
+                     const MolecularDynamics::Progress& progress = {});
 
     /// Throws if rounding has spoilt a heat bath, which would bias the ensemble.
-    void check_heat_baths(const Flight& flight) const;
+    void check_heat_baths(const Trajectory& trajectory) const;
 
     HmcConfig config_;
     Dirac& dirac_;

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <map>
 
-#include "host/action/quark_term.hpp"
+#include "kernels/operators/quark_derivative.hpp"
 #include "solvers/cg.hpp"
 #include "solvers/lanczos.hpp"
 
@@ -74,9 +74,9 @@ std::vector<double> MolecularDynamics::refresh(const GaugeField& links, std::uin
 
 void MolecularDynamics::kick_together(std::vector<const Kick*> kicks, int direction,
                                       const GaugeField& links, AlgebraField& momenta) {
-    // Where the way back to the links costs something the quarks share it, and are not sampled.
+    // Where the chain rule costs something the quarks share it, and their forces are not sampled.
     const auto goes_alone = [&](const Kick* kick) {
-        return !plans_[kick->term].op().action.has_way_back();
+        return !plans_[kick->term].op().action.needs_chain_rule();
     };
     auto shared = std::stable_partition(kicks.begin(), kicks.end(), goes_alone);
     if (kicks.end() - shared == 1) ++shared;
@@ -92,8 +92,9 @@ void MolecularDynamics::kick_together(std::vector<const Kick*> kicks, int direct
         const int k = (*shared)->term;
         ++terms_[k].evaluations;
         derivative.set_weight((*shared)->size);
-        charge(k, [&] { dynamic_cast<QuarkTerm&>(term(k)).derive(Accuracy::Force, &derivative); });
+        charge(k, [&] { term(k).derive(Accuracy::Force, &derivative); });
     }
+    // Users' scripts find the chain rule under this name in profiles.
     timed("shared way back", [&] {
         kick({momenta, static_cast<double>(direction)}, derivative.finish());
     });

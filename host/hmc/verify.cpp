@@ -4,6 +4,8 @@
 #include <limits>
 #include <utility>
 
+#include "host/config/choices.hpp"
+
 namespace pfhmc {
 namespace {
 
@@ -27,7 +29,7 @@ Config with_tight_solves(Config config) {
     for_each_term(config, [](TermConfig& term, std::size_t) {
         term.solver.force_tolerance = term.solver.action_tolerance =
             std::min(term.solver.action_tolerance, 1e-11);
-        term.solver.second_slack = term.solver.displacement_slack = 1;
+        remove_slacks(term.solver);
     });
     return config;
 }
@@ -136,7 +138,7 @@ void verify(const Config& config, Communicator& world,
             const auto term = make_term(plan, engine.workspace);
             const std::uint64_t seed = config.hmc.seed;
             try {
-                if (plan.kind != TermKind::Gauge) {
+                if (plan.has_quarks()) {
                     report({"heat bath of " + plan.name,
                             heat_bath_error(*term, engine.links, {seed, 1, purpose++}), 1e-9});
                 }
@@ -151,7 +153,7 @@ void verify(const Config& config, Communicator& world,
         }
 
         for (const TermPlan& plan : plan_terms(config)) {
-            if (plan.kind == TermKind::Gauge) continue;
+            if (!plan.has_quarks()) continue;
             loosest = std::max(
                 {loosest, plan.config.solver.force_tolerance, plan.config.solver.action_tolerance});
         }

@@ -11,7 +11,7 @@
 #include "host/io/field_label.hpp"
 #include "host/io/gauge_format.hpp"
 #include "kernels/communication/communicator.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc {
 

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "kernels/communication/communicator.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc::io {
 

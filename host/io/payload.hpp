@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "host/io/file.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc::io {
 

@@ -4,7 +4,7 @@
 
 #include "host/config/names.hpp"
 #include "host/measure/work_timer.hpp"
-#include "kernels/layout/stream.hpp"
+#include "kernels/lattice/stream.hpp"
 #include "solvers/bicgstab.hpp"
 #include "solvers/cg.hpp"
 
@@ -42,7 +42,7 @@ double time_dirac(Dirac& dirac, const Spinor& source, Precision precision, const
                   std::vector<ProfileEntry>& kernels) {
     const Spinor x = copy_of(source, precision);
     Stages s = dirac.stages(x, kappa);
-    const Operator clover(kappa / 2, {.c_sw = 1});
+    const Operator clover = valence_quark(kappa / 2).op({.c_sw = 1});
     // The CPU times its tiles and prefetch distances in the first calls.
     for (int call = 0; call < 54 && dirac.lattice().backend() == Backend::Cpu; ++call) {
         dirac.hop(s.odd, odd, x, Adjoint::No);

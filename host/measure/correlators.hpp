@@ -4,12 +4,10 @@
 #include <functional>
 
 #include "host/records.hpp"
-#include "solvers/inverter.hpp"
+#include "kernels/fields/slices.hpp"
+#include "solvers/propagator.hpp"
 
 namespace pfhmc {
-
-/// True for each time slice on an open boundary, where quarks vanish.
-std::vector<bool> boundary_slices(const Lattice& lattice);
 
 /// With S = D⁻¹ source: pion(t) = Σ S†S and axial(t) = −Σ S†γ_t S over the slice t.
 class Correlators {
@@ -24,23 +22,17 @@ public:
     /// functions of the arguments.
     SourceCorrelators from_wall(std::uint64_t seed, std::int64_t trajectory, int number);
     /// As Inverter has it, over the solves so far.
-    double highest_floor() const { return inverter_.highest_floor(); }
+    double highest_floor() const { return propagator_.highest_floor(); }
 
 private:
     SourceCorrelators zeros(int time) const;
-    /// Overwrites the source.
+    /// Contracts the propagator from this source, which it overwrites.
     void add_column(Spinor& on_even, Spinor& on_odd, double weight, SourceCorrelators& sums);
-    Spinor solve_on_every_slice(const Spinor& b);
 
-    Dirac& dirac_;
-    Operator op_;
-    Inverter inverter_;
+    Lattice& lattice_;
+    Propagator propagator_;
     std::function<void()> solved_;
     std::vector<bool> boundary_;
 };
-
-/// That of the Wilson operator, from the origin.
-std::vector<double> pion_correlator(Workspace& workspace, const GaugeField& links, double kappa,
-                                    const SolverSettings& settings);
 
 }  // namespace pfhmc

@@ -28,8 +28,7 @@ void with_site_terms_checked(Dirac& dirac, const Work& work) {
 
 /// How often a measurement calls `advance`.
 int pieces_of_work(const Config& config, const MeasureRequest& request) {
-    const auto twisted = std::ranges::count_if(
-        config.quarks, [](const QuarkConfig& quark) { return quark.twisted_mass > 0; });
+    const auto twisted = std::ranges::count_if(config.quarks, &QuarkConfig::is_reweighted);
     const int columns = request.wall_sources > 0 ? request.wall_sources : 12;
     return 1 + (request.spectrum ? 1 : 0) + (request.pion ? columns : 0) +
            static_cast<int>(twisted) * request.reweighting +
@@ -46,8 +45,9 @@ Measurements measure_links(Engine& engine, const Config& config) {
     if (config.gauge.beta > 0)
         result.gauge_action = gauge_action(engine.links, config.gauge.action());
     if (config.dirac.stout.steps > 0) {
-        result.smeared_plaquette =
-            engine.dirac.smeared_links({0, config.dirac}).measure_averages().plaquette;
+        result.smeared_plaquette = engine.dirac.smeared_links(valence_quark(0).op(config.dirac))
+                                       .measure_averages()
+                                       .plaquette;
     }
     return result;
 }
@@ -62,7 +62,7 @@ public:
           request_(request),
           trajectory_(trajectory),
           progress_(progress),
-          op_(request.kappa, config.dirac) {}
+          op_(valence_quark(request.kappa).op(config.dirac)) {}
 
     Measurements run() {
         const Heartbeat heartbeat(engine_.lattice, [this] { report(); });
@@ -155,13 +155,6 @@ Measurements measure(Engine& engine, const Config& config, const MeasureRequest&
     return Measurer(engine, config, request, trajectory, progress).run();
 }
 
-Measurements measure(Engine& engine, const MeasureRequest& request,
-                     const SolverSettings& settings) {
-    Config config;
-    config.solver = settings;
-    return measure(engine, config, request, 0);
-}
-
 std::vector<std::string> measurement_warnings(const Measurements& measurements) {
     constexpr double noticeable_floor = 1e-6;
     std::vector<std::string> warnings;
@@ -182,16 +175,13 @@ std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config,
     engine.dirac.use(engine.links);
     for (std::size_t q = 0; q < config.quarks.size(); ++q) {
         const QuarkConfig& quark = config.quarks[q];
-        if (quark.filters.empty() || quark.filters[0].order == 0) continue;
+        if (!quark.has_polynomial()) continue;
         const double done = static_cast<double>(q) / static_cast<double>(config.quarks.size());
         const auto report = [&] {
             if (progress) progress(done);
         };
-        // Polynomials act on the heaviest operator.
-        const auto mass =
-            std::ranges::find_if(quark.filters, [](const FilterConfig& f) { return f.kappa > 0; });
-        const double kappa = mass == quark.filters.end() ? quark.kappa : mass->kappa;
-        const Operator op = Operator(quark.kappa, config.dirac).with_hops_at(kappa);
+        const double kappa = quark.kappa_of_polynomials();
+        const Operator op = quark.op(config.dirac).with_hops_at(kappa);
         double highest = 0;
         with_site_terms_checked(engine.dirac, [&] {
             highest = spectrum_ends(engine.dirac, op, 1e-3, false, report).highest;

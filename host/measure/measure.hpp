@@ -13,8 +13,6 @@ namespace pfhmc {
 /// With the config's action, solver and seed. `progress` gets the fraction done, and may throw.
 Measurements measure(Engine& engine, const Config& config, const MeasureRequest& request,
                      std::int64_t trajectory, const std::function<void(double)>& progress = {});
-/// For Wilson quarks.
-Measurements measure(Engine& engine, const MeasureRequest& request, const SolverSettings& settings);
 
 /// One for each measurement that failed, and one if rounding kept a solve far from its tolerance.
 std::vector<std::string> measurement_warnings(const Measurements& measurements);

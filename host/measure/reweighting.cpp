@@ -4,16 +4,11 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/measure/correlators.hpp"
 #include "host/measure/noise.hpp"
 #include "kernels/fields/slices.hpp"
+#include "solvers/inverter.hpp"
 
 namespace pfhmc {
-
-double twisted_mass_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
-                           int sources, const std::function<void()>& solved) {
-    return estimate_weight(workspace, config, trajectory, sources, solved).value;
-}
 
 Weight estimate_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
                        int sources, const std::function<void()>& solved) {
@@ -24,9 +19,9 @@ Weight estimate_weight(Workspace& workspace, const Config& config, std::int64_t 
     Weight weight;
     int doublet = 0;
     for (const QuarkConfig& quark : config.quarks) {
+        if (!quark.is_reweighted()) continue;
         const double m = quark.twisted_mass;
-        if (m == 0) continue;
-        const Operator op(quark.kappa, config.dirac);
+        const Operator op = quark.op(config.dirac);
         Inverter plain(workspace, op, settings);
         Inverter twisted(workspace, op.twisted(std::numbers::sqrt2 * m), settings);
         plain.accept_floor();

@@ -8,18 +8,14 @@
 
 namespace pfhmc {
 
-/// An unbiased estimate of Π det[K (K + 2m²) / (K + m²)²] over the config's twisted doublets, on
-/// the links that the workspace's operator has. `solved` is called after each of a doublet's
-/// `sources` noise vectors.
-double twisted_mass_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
-                           int sources, const std::function<void()>& solved = {});
-
 struct Weight {
     double value = 1;
     double highest_floor = 0;  ///< as Inverter has it
 };
 
-/// The same, with what its solves reached.
+/// An unbiased estimate of Π det[K (K + 2m²) / (K + m²)²] over the config's twisted doublets, on
+/// the links that the workspace's operator has. `solved` is called after each of a doublet's
+/// `sources` noise vectors.
 Weight estimate_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,
                        int sources, const std::function<void()>& solved = {});
 

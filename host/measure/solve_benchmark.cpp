@@ -38,7 +38,7 @@ SolveTiming time_solve(Config config, double kappa, Communicator& world) {
     read_gauge_file(config.hmc.start_file, engine.links, world, {.may_cut_open = true});
     engine.links.reunitarize();
     engine.dirac.use(engine.links);
-    const Operator op(kappa, config.dirac);
+    const Operator op = valence_quark(kappa).op(config.dirac);
     const Spinor b = gaussian_spinor(lattice, {});
     warm_up_operator(engine.dirac, b, op, lowest_precision(config.solver.precision));
     engine.dirac.check_site_terms();

@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "host/records.hpp"
-#include "kernels/layout/lattice.hpp"
+#include "kernels/lattice/lattice.hpp"
 
 namespace pfhmc {
 

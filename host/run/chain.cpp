@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "host/advice/advice.hpp"
 #include "host/io/collective.hpp"
 #include "host/run/chain_folder.hpp"
 #include "host/run/chain_watch.hpp"

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "host/config/config.hpp"
+#include "host/folder/run_record.hpp"
 #include "host/run/run_observer.hpp"
-#include "host/run/run_record.hpp"
 #include "host/run/stop.hpp"
 #include "host/simulation.hpp"
 

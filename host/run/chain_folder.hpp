@@ -11,9 +11,9 @@
 #include <cstdint>
 #include <optional>
 
+#include "host/folder/folder_lock.hpp"
+#include "host/folder/guarded_journal.hpp"
 #include "host/io/gauge_file.hpp"
-#include "host/run/folder_lock.hpp"
-#include "host/run/guarded_journal.hpp"
 #include "host/run/recovery.hpp"
 #include "host/simulation.hpp"
 

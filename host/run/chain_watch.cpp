@@ -88,12 +88,11 @@ void ChainWatch::judge(const Measurements& measurements, std::int64_t trajectory
         const std::string beyond = fmt::format(
             "trajectory {}: the spectrum of K runs from {:.3g} to {:.3g}, beyond quarks[{}]",
             trajectory, lowest, highest, q);
-        if (quark.flavours == 1 && (lowest < quark.range.lowest || highest > quark.range.highest))
+        if (quark.is_rational() && (lowest < quark.range.lowest || highest > quark.range.highest))
             warn("range",
                  beyond + ".range, where the rational function is wrong and biases the ensemble");
-        // With a mass filter, the polynomials act on a heavier operator.
-        const bool filters_itself = !quark.filters.empty() && quark.filters.front().order > 0 &&
-                                    quark.filters.back().kappa == 0;
+        const bool filters_itself =
+            quark.has_polynomial() && quark.kappa_of_polynomials() == quark.kappa;
         if (filters_itself && highest > 2 * quark.ellipse.mu)
             warn("ellipse", beyond + ".ellipse. The chain stays exact, but forces grow");
     }

@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "kernels/communication/communicator.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc {
 

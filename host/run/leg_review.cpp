@@ -8,10 +8,11 @@
 
 #include "host/action/term_plan.hpp"
 #include "host/config/choices.hpp"
-#include "host/config/names.hpp"
+#include "host/config/key.hpp"
+#include "host/config/resolved_config.hpp"
+#include "host/folder/folder_files.hpp"
 #include "host/io/collective.hpp"
 #include "host/io/gauge_file.hpp"
-#include "host/run/folder_files.hpp"
 #include "host/tune/tuning_state.hpp"
 
 namespace pfhmc {
@@ -45,37 +46,42 @@ void review_start(const HmcConfig& before, const HmcConfig& now, std::int64_t la
     }
 }
 
+/// Adds each key whose change from one place to the other outdates frozen steps.
+void add_outdating(const Keys& keys, const std::string& prefix, const Place& before,
+                   const Place& now, std::vector<std::string>& found) {
+    for (const Key& key : keys) {
+        if (key.is_section()) continue;
+        const Json from = key.value(before);
+        const Json to = key.value(now);
+        if ((key.has(Trait::OutdatesIfChanged) && to != from) ||
+            (key.has(Trait::OutdatesIfRaised) && to > from) ||
+            (key.has(Trait::OutdatesIfLowered) && to < from)) {
+            found.push_back(fmt::format("{}{} = {} (now {})", prefix, key.name, plain_text(from),
+                                        plain_text(to)));
+        }
+    }
+}
+
 /// The settings that a frozen chain's steps were chosen for, and that are others now.
-std::vector<std::string> outdated_choices(const Config& chosen, const Config& now) {
-    const std::vector<TermPlan> before = plan_terms(chosen);
-    const std::vector<TermPlan> after = plan_terms(now);
+std::vector<std::string> outdated_choices(Config chosen, Config now) {
+    std::vector<TermPlan> before = plan_terms(chosen);
+    std::vector<TermPlan> after = plan_terms(now);
     if (!std::ranges::equal(before, after, {}, &TermPlan::name, &TermPlan::name)) return {};
     std::vector<std::string> found;
-    const auto compare = [&](bool differs, const std::string& what, const auto& from,
-                             const auto& to) {
-        if (differs) found.push_back(fmt::format("{} = {} (now {})", what, from, to));
-    };
-    compare(chosen.hmc.length != now.hmc.length, "hmc.length", chosen.hmc.length, now.hmc.length);
+    add_outdating(find_key("hmc")->keys, "hmc.", Place(chosen.hmc), Place(now.hmc), found);
     for (std::size_t k = 0; k < before.size(); ++k) {
-        const std::string& name = before[k].name;
-        const auto& [scheme, steps] = before[k].config.integration;
-        const TermIntegration& integration = after[k].config.integration;
+        TermConfig& old = before[k].config;
+        TermConfig& term = after[k].config;
         // A config with steps of its own has taken over from the tuning.
-        if (!now.hmc.tune && steps != integration.steps) return {};
-        compare(steps > integration.steps, name + "'s steps", steps, integration.steps);
-        compare(scheme != integration.scheme, name + "'s scheme", scheme_name(scheme),
-                scheme_name(integration.scheme));
+        if (!now.hmc.tune && old.integration.steps != term.integration.steps) return {};
+        const std::string prefix = before[k].name + "'s ";
+        add_outdating(term_keys(), prefix, Place(old), Place(term), found);
+        add_outdating(shared_solver_keys(), prefix, Place(old), Place(term), found);
         const Ellipse& from = before[k].ellipse;
         const Ellipse& to = after[k].ellipse;
-        compare(before[k].order > 0 && from != to, name + "'s ellipse", std::pair(from.mu, from.nu),
-                std::pair(to.mu, to.nu));
-        for (const auto& [key, member] :
-             {std::pair{"'s force_tolerance", &SolverSettings::force_tolerance},
-              std::pair{"'s second_slack", &SolverSettings::second_slack},
-              std::pair{"'s displacement_slack", &SolverSettings::displacement_slack}}) {
-            const double tight = before[k].config.solver.*member;
-            compare(after[k].config.solver.*member > tight, name + key, tight,
-                    after[k].config.solver.*member);
+        if (before[k].has_polynomial() && from != to) {
+            found.push_back(fmt::format("{}ellipse = ({}, {}) (now ({}, {}))", prefix, from.mu,
+                                        from.nu, to.mu, to.nu));
         }
     }
     return found;
@@ -90,10 +96,9 @@ bool uses_multigrid(const Config& config) {
 /// The keys whose change only a tuning could act on.
 std::vector<std::string> wishes_since(const Config& tuned, const Config& given, const Config& now) {
     std::vector<std::string> keys;
-    for (const auto& [key, from, to] :
-         find_changes(Json::parse(resolved_config(tuned)), Json::parse(resolved_config(given)))) {
-        const bool is_choice = key.starts_with("gauge.") || key.starts_with("quarks") ||
-                               key.starts_with("solver.") || key == "hmc.scheme";
+    for (const auto& [key, from, to] : find_changes(resolved_json(tuned), resolved_json(given))) {
+        const Key* row = find_key(key);
+        const bool is_choice = row != nullptr && row->open;
         if (key.starts_with("solver.multigrid")) {
             if (to != "null" && !uses_multigrid(now)) keys.push_back(key);
         } else if (key == "hmc.tune.acceptance" || key == "hmc.tune.minimize") {

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "host/config/config.hpp"
-#include "host/run/checkpoint_state.hpp"
-#include "host/run/run_record.hpp"
+#include "host/folder/checkpoint_state.hpp"
+#include "host/folder/run_record.hpp"
 #include "kernels/communication/communicator.hpp"
 
 namespace pfhmc {

@@ -5,13 +5,13 @@
 #include <optional>
 #include <vector>
 
-#include "host/run/checkpoint_state.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/journal.hpp"
+#include "host/folder/checkpoint_state.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/journal.hpp"
+#include "host/folder/run_record.hpp"
 #include "host/run/run_observer.hpp"
-#include "host/run/run_record.hpp"
 #include "kernels/communication/communicator.hpp"
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 
 namespace pfhmc {
 

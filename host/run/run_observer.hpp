@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <string>
 
+#include "host/folder/journal.hpp"
 #include "host/records.hpp"
-#include "host/run/journal.hpp"
 
 namespace pfhmc {
 

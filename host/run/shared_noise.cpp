@@ -4,12 +4,12 @@
 
 #include <exception>
 
+#include "host/config/ensemble.hpp"
 #include "host/config/label.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/folder_labels.hpp"
+#include "host/folder/run_record.hpp"
 #include "host/io/gauge_file.hpp"
-#include "host/run/ensemble.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/folder_labels.hpp"
-#include "host/run/run_record.hpp"
 
 namespace pfhmc {
 namespace {

@@ -6,7 +6,7 @@
 #include <csignal>
 #include <utility>
 
-#include "host/run/folder_files.hpp"
+#include "host/folder/folder_files.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {

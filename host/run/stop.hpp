@@ -6,7 +6,7 @@
 #include <filesystem>
 #include <string>
 
-#include "host/run/time_limit.hpp"
+#include "host/time_limit.hpp"
 #include "kernels/communication/communicator.hpp"
 
 namespace pfhmc {

@@ -19,7 +19,7 @@ constexpr double search_share = 0.4;
 
 Splittings Chooser::splittings_of(std::size_t quark) {
     const QuarkConfig& own = config_.quarks[quark];
-    const Operator op(own.kappa, config_.dirac);
+    const Operator op = own.op(config_.dirac);
     // A new term takes the solver that the quark's own has been given, where the config has none.
     Config shared = config_;
     if (own.term.open.method) shared.solver.method = own.term.solver.method;
@@ -40,7 +40,7 @@ void Chooser::fit_range(QuarkConfig& quark, const SpectralRange& wanted) const {
 void Chooser::follow_spectra() {
     Experience::Modes found{now, {}};
     for (const QuarkConfig& quark : config_.quarks) {
-        const Operator op(quark.kappa, config_.dirac);
+        const Operator op = quark.op(config_.dirac);
         // A twisted mass keeps the solves away from the lowest mode, which then does not matter.
         const double lowest = probe_.lowest_mode(op.twisted(quark.twisted_mass), quark.term.solver);
         found.of_quarks.push_back({lowest, probe_.highest_mode(op)});
@@ -72,7 +72,7 @@ std::vector<PinWarning> Chooser::unfit_spectra(double margin) {
     for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
         const QuarkConfig& quark = config_.quarks[q];
         const Spectrum ends = experience_.modes.back().of_quarks[q];
-        if (quark.flavours == 1 && !quark.open.range &&
+        if (quark.is_rational() && !quark.open.range &&
             (ends.lambda_min < quark.range.lowest ||
              ends.lambda_max > margin * quark.range.highest)) {
             found.push_back(unfit_range(config_, q,
@@ -80,7 +80,7 @@ std::vector<PinWarning> Chooser::unfit_spectra(double margin) {
                                                     ends.lambda_min, ends.lambda_max)));
         }
         const TermPlan& first = plans[last_term_of(config_, q) - quark.filters.size()];
-        if (quark.open.ellipse || first.order == 0) continue;
+        if (quark.open.ellipse || !first.has_polynomial()) continue;
         const double top = probe_.highest_mode(first.op());
         if (top <= margin * 2 * quark.ellipse.mu) continue;
         const std::string key = fmt::format("quarks[{}].ellipse", q);
@@ -138,7 +138,7 @@ bool Chooser::search_filters_of(std::size_t quark, double trajectories, double s
             if (spent > trajectories * least || is_late(share_of_time)) return false;
             Config candidate = base;
             const QuarkConfig& split = candidate.quarks[quark] = choices.quark(next);
-            if (split.flavours == 1 && has_empty_block(split, config_.lattice)) continue;
+            if (split.is_rational() && has_empty_block(split, config_.lattice)) continue;
             if (last_term_of(candidate, candidate.quarks.size() - 1) >= config_limits::terms)
                 continue;
             loosen(candidate);

@@ -11,18 +11,8 @@
 namespace pfhmc {
 namespace {
 
-/// At these the two solves of a force err about equally, and so do a displacement and its kick.
-constexpr double second_slack = 10;
-constexpr double displacement_slack = 30;
 /// What the cheapest steps usually give.
 constexpr double usual_acceptance = 0.85;
-
-/// Against that of a ratio of close masses or of a correction. A ratio's force is about
-/// proportional to 1 − κ′²/κ², and a determinant has κ′ = 0.
-double relative_force(const TermPlan& plan) {
-    if (plan.kind != TermKind::Determinant && plan.kind != TermKind::MassRatio) return 1;
-    return std::clamp(16 * (1 - std::pow(plan.heavy_kappa / plan.kappa, 2)), 1.0, 10.0);
-}
 
 }  // namespace
 
@@ -32,7 +22,7 @@ void Chooser::loosen(Config& config) {
     const double root = std::sqrt(static_cast<double>(volume(config.lattice)));
     const std::vector<TermPlan> plans = plan_terms(config);
     for_each_term(config, [&](TermConfig& term, std::size_t k) {
-        const double allowed = 0.04 / relative_force(plans[k]);
+        const double allowed = 0.04 / plans[k].description().relative_force(plans[k]);
         if (term.open.force_tolerance)
             term.solver.force_tolerance = rounded_roughly(std::min(1e-4, allowed / root));
         if (term.open.action_tolerance)
@@ -62,10 +52,8 @@ void Chooser::take_plain_solvers() {
         shared.precision =
             goal_.objective == Objective::NMat ? SolverPrecision::Mixed : SolverPrecision::Half;
     }
-    if (config_.open.second_slack) shared.second_slack = second_slack;
-    if (config_.open.displacement_slack) shared.displacement_slack = displacement_slack;
-    spread_solver(config_);
-    experience_.caution.noise = 0;
+    take_even_slacks(config_);
+    experience_.safety.noise = 0;
     if (config_.quarks.empty()) return;
     loosen(config_);
     for_each_term(config_, [&](TermConfig& term, std::size_t) {
@@ -95,7 +83,7 @@ void Chooser::choose_solvers() {
         // Shifts gain little from 16 bits and lose next to nothing, so they do not decide.
         std::size_t dearest = 1;
         const auto weight = [&](std::size_t k) {
-            return std::pair(plans[k].order == 0 && plans[k].factors.empty(), shares[k]);
+            return std::pair(!plans[k].solves().has_shifts, shares[k]);
         };
         for (std::size_t k = 2; k < plans.size(); ++k)
             dearest = weight(k) > weight(dearest) ? k : dearest;
@@ -109,7 +97,7 @@ void Chooser::choose_solvers() {
     for (std::size_t k = plans.size() - 1; k > 0; --k) order.push_back(k);
     std::ranges::stable_sort(order, std::greater(), [&](std::size_t k) { return plans[k].kappa; });
     bool tries_multigrid = config_.open.multigrid;
-    experience_.caution.noise = 0;
+    experience_.safety.noise = 0;
     for (const std::size_t k : order) {
         if (is_late(0.6)) break;
         TermConfig& term = plans[k].config;
@@ -119,18 +107,12 @@ void Chooser::choose_solvers() {
              static_cast<double>(forces[k]), shares[k]});
         if (k == order.front()) tries_multigrid &= choice.solver.method == SolverMethod::Multigrid;
         term.solver = choice.solver;
-        experience_.caution.noise += choice.variance;
+        experience_.safety.noise += choice.variance;
         note(fmt::format("{}: {} to {:g}", plans[k].name, method_name(term.solver.method),
                          term.solver.force_tolerance));
     }
     for_each_term(config_, [&](TermConfig& term, std::size_t k) { term = plans[k].config; });
-    const auto depends_on_path = [](const TermPlan& plan) {
-        return plan.config.solver.depends_on_path();
-    };
-    if (config_.open.displacement_slack && std::ranges::any_of(plans, depends_on_path)) {
-        config_.solver.displacement_slack = 1;
-        spread_solver(config_);
-    }
+    tighten_displacements(config_);
 }
 
 }  // namespace pfhmc

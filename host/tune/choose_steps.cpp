@@ -40,26 +40,27 @@ std::string describe_terms(const Config& config) {
     std::vector<std::string> terms;
     for (const TermPlan& plan : plan_terms(config)) {
         terms.push_back(fmt::format("{} ×{}", plan.name, plan.config.integration.steps));
-        if (plan.order == 0 || plan.kind == TermKind::Polynomial) continue;
+        if (!plan.has_polynomial() || !plan.solves().for_force) continue;
         terms.back() += fmt::format(" (μ {}, ν {})", plan.ellipse.mu, plan.ellipse.nu);
     }
     return fmt::to_string(fmt::join(terms, ", "));
 }
 
 bool Chooser::has_survey() const {
-    return !experience_.sightings.empty() && experience_.terms == keys_of(config_);
+    return !experience_.samples.empty() && experience_.terms == keys_of(config_);
 }
 
 void Chooser::survey() {
-    Experience::Sighting sighting{now, probe_.survey(plan_terms(config_), experience_.draws++), {}};
+    Experience::SurveySample sample{
+        now, probe_.survey(plan_terms(config_), experience_.draws++), {}};
     for (const Spectrum& ends : experience_.modes.back().of_quarks)
-        sighting.lowest.push_back(ends.lambda_min);
+        sample.lowest.push_back(ends.lambda_min);
     if (!has_survey()) {
         experience_.terms = keys_of(config_);
-        experience_.sightings.clear();
-        experience_.caution.top_frequencies.clear();
+        experience_.samples.clear();
+        experience_.safety.top_frequencies.clear();
     }
-    revise_surveys([&] { experience_.sightings.push_back(std::move(sighting)); });
+    revise_surveys([&] { experience_.samples.push_back(std::move(sample)); });
 }
 
 void Chooser::forget_before(std::int64_t at) {
@@ -78,7 +79,7 @@ void Chooser::revise_surveys(const std::function<void()>& change) {
 
 std::optional<double> Chooser::wrong_temperature() {
     // In equilibrium ⟨F_gauge·F⟩ = ⟨∇²S_gauge⟩.
-    const std::vector<Brackets>& gauge = experience_.sightings.back().survey.brackets[0];
+    const std::vector<Brackets>& gauge = experience_.samples.back().survey.brackets[0];
     const double laplacian = probe_.gauge_laplacian();
     double product = 0;
     for (const Brackets& pair : gauge) product += pair.forces;
@@ -94,20 +95,20 @@ double Chooser::stiffening(std::size_t quark, double lowest) const {
 
 Forecaster Chooser::forecaster(double scale) const {
     std::vector<Survey> surveys;
-    for (const Experience::Sighting& sighting : experience_.sightings)
-        surveys.push_back(sighting.survey);
-    Caution caution = experience_.caution;
-    caution.scale *= scale;
+    for (const Experience::SurveySample& sample : experience_.samples)
+        surveys.push_back(sample.survey);
+    SafetyFactors safety = experience_.safety;
+    safety.scale *= scale;
     for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
         const std::size_t k = last_term_of(config_, q);
         double mean = 0;
-        for (const Experience::Sighting& sighting : experience_.sightings) {
-            mean += sighting.survey.terms[k].top_frequency * stiffening(q, sighting.lowest[q]) /
+        for (const Experience::SurveySample& sample : experience_.samples) {
+            mean += sample.survey.terms[k].top_frequency * stiffening(q, sample.lowest[q]) /
                     static_cast<double>(surveys.size());
         }
-        caution.top_frequencies[k] = std::max(caution.top_frequencies[k], mean);
+        safety.top_frequencies[k] = std::max(safety.top_frequencies[k], mean);
     }
-    return {std::move(surveys), config_.hmc.length, std::move(caution)};
+    return {std::move(surveys), config_.hmc.length, std::move(safety)};
 }
 
 Forecast Chooser::forecast() const {
@@ -147,9 +148,8 @@ Forecast Chooser::set_steps(Config& config, const Forecaster& forecaster, const 
     return forecaster(chosen);
 }
 
-void Chooser::choose_steps(double caution, bool keeps) {
-    const Forecaster calibrated =
-        forecaster(caution * experience_.calibration(worth_of_forecast()));
+void Chooser::choose_steps(double safety, bool keeps) {
+    const Forecaster calibrated = forecaster(safety * experience_.calibration(worth_of_forecast()));
     const Integrations old = integrations_of(config_);
     Config changed = config_;
     const Forecast before = calibrated(old);
@@ -178,8 +178,8 @@ bool Chooser::is_spike(double dH) const {
     return std::abs(dH) > std::max(least_spike, 5 * std::sqrt(forecast().variance));
 }
 
-void Chooser::take_caution(double variance, bool is_spike) {
-    experience_.caution = forecaster().after_excess(integrations_of(config_), variance, is_spike);
+void Chooser::raise_safety(double variance, bool is_spike) {
+    experience_.safety = forecaster().after_excess(integrations_of(config_), variance, is_spike);
 }
 
 }  // namespace pfhmc

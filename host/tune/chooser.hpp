@@ -54,8 +54,8 @@ public:
     /// How many times hotter than equilibrium the last survey's forces are, if they are plainly
     /// off.
     std::optional<double> wrong_temperature();
-    /// With `caution` times the variance. Steps that are safe and nearly as cheap stay if `keeps`.
-    void choose_steps(double caution = 1, bool keeps = false);
+    /// With `safety` times the variance. Steps that are safe and nearly as cheap stay if `keeps`.
+    void choose_steps(double safety = 1, bool keeps = false);
 
     /// If given steps keep the forecast acceptance low.
     std::optional<PinWarning> unfit_steps() const;
@@ -72,7 +72,7 @@ public:
     /// Beyond five forecast standard deviations, and beyond 3.
     bool is_spike(double dH) const;
     /// After trajectories whose ΔH had this variance. A spike raises its term's steps for good.
-    void take_caution(double variance, bool is_spike);
+    void raise_safety(double variance, bool is_spike);
 
 private:
     Splittings splittings_of(std::size_t quark);

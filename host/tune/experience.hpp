@@ -19,7 +19,8 @@ struct Experience {
         std::int64_t at;
         std::vector<Spectrum> of_quarks;
     };
-    struct Sighting {
+    /// A survey, with the lowest modes of the field that it was made on.
+    struct SurveySample {
         std::int64_t at;
         Survey survey;
         std::vector<double> lowest;  ///< of each quark's K on that field
@@ -31,15 +32,15 @@ struct Experience {
     };
 
     std::vector<Modes> modes;
-    /// The sightings and the caution's frequencies are of these terms, by their survey_key().
+    /// The samples and the safety factors' frequencies are of these terms, by their survey_key().
     std::vector<std::string> terms;
-    std::vector<Sighting> sightings;
+    std::vector<SurveySample> samples;
     std::vector<Trial> trials;
-    Caution caution;
+    SafetyFactors safety;
     /// Of noise, for surveys and for trajectories that are not the chain's.
     int draws = 1;
 
-    /// Keeps the newest modes and the newest sighting in any case.
+    /// Keeps the newest modes and the newest sample in any case.
     void forget_before(std::int64_t at);
 
     /// The lowest mode that the steps must bear: 1.5 standard deviations of ln λ below its mean.

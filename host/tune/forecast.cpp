@@ -99,12 +99,12 @@ double stability_limit(Scheme scheme) {
     return std::sqrt(2 / (0.5 - edge_weight(scheme)));
 }
 
-Forecaster::Forecaster(std::vector<Survey> surveys, double length, Caution caution)
+Forecaster::Forecaster(std::vector<Survey> surveys, double length, SafetyFactors safety)
     : surveys_(std::move(surveys)),
       mean_(mean_of(surveys_)),
       length_(length),
-      caution_(std::move(caution)) {
-    for (const auto& [term, assumed] : caution_.top_frequencies) {
+      safety_(std::move(safety)) {
+    for (const auto& [term, assumed] : safety_.top_frequencies) {
         mean_.terms[term].top_frequency = std::max(mean_.terms[term].top_frequency, assumed);
     }
 }
@@ -185,7 +185,7 @@ double Forecaster::variance(std::span<const TermIntegration> terms,
     const double shadow = hessians + std::max(0.0, forces - sample_variance(in_total));
     // ΔH is the difference of H̃ − H between two independent ends.
     const double at_one_end = std::max(0.0, shadow) + sample_variance(among_quarks) + fourth_order;
-    return caution_.scale * (2 * at_one_end + resonances + caution_.noise);
+    return safety_.scale * (2 * at_one_end + resonances + safety_.noise);
 }
 
 Forecast Forecaster::operator()(std::span<const TermIntegration> terms) const {
@@ -225,14 +225,14 @@ double Forecaster::relative_error(std::span<const TermIntegration> terms) const 
     for (std::size_t n = 0; surveys_.size() > 1 && n < surveys_.size(); ++n) {
         std::vector<Survey> others = surveys_;
         others.erase(others.begin() + static_cast<std::ptrdiff_t>(n));
-        jackknife.push_back(Forecaster(others, length_, caution_).variance(terms, schedule));
+        jackknife.push_back(Forecaster(others, length_, safety_).variance(terms, schedule));
     }
     const auto count = static_cast<double>(surveys_.size());
     const double whole = variance(terms, schedule);
     const double scatter = (count - 1) * std::sqrt(sample_variance(jackknife) / count);
     double of_fit = 0;
     for (std::size_t k = 0; k < terms.size(); ++k) {
-        of_fit = std::hypot(of_fit, fit_error * caution_.scale * from_fits(k, terms));
+        of_fit = std::hypot(of_fit, fit_error * safety_.scale * from_fits(k, terms));
     }
     return whole > 0 ? std::hypot(scatter, of_fit) / whole : 0;
 }
@@ -249,8 +249,8 @@ int Forecaster::fewest_steps(std::size_t term, Scheme scheme) const {
     return static_cast<int>(std::clamp(steps, 1.0, static_cast<double>(config_limits::steps.most)));
 }
 
-Caution Forecaster::after_excess(std::span<const TermIntegration> terms, double variance,
-                                 bool is_spike) const {
+SafetyFactors Forecaster::after_excess(std::span<const TermIntegration> terms, double variance,
+                                       bool is_spike) const {
     const auto share = [&](std::size_t k) {
         return critical_steps(k, terms[k].scheme) / terms[k].steps;
     };
@@ -258,14 +258,14 @@ Caution Forecaster::after_excess(std::span<const TermIntegration> terms, double 
     for (std::size_t k = 1; k < terms.size(); ++k) {
         if (share(k) > share(nearest)) nearest = k;
     }
-    Caution caution = caution_;
+    SafetyFactors safety = safety_;
     if (is_spike && share(nearest) > harmless_share) {
-        caution.top_frequencies[nearest] =
+        safety.top_frequencies[nearest] =
             mean_.terms[nearest].top_frequency * steps_after_spike * safe_share / share(nearest);
     } else {
-        caution.scale *= std::clamp(variance / (*this)(terms).variance, 3.0, 30.0);
+        safety.scale *= std::clamp(variance / (*this)(terms).variance, 3.0, 30.0);
     }
-    return caution;
+    return safety;
 }
 
 }  // namespace pfhmc

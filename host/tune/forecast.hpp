@@ -23,7 +23,7 @@ struct Forecast {
 double stability_limit(Scheme scheme);
 
 /// What real trajectories have added to the surveys.
-struct Caution {
+struct SafetyFactors {
     /// Multiplies every variance.
     double scale = 1;
     /// By term: a top frequency to assume, where the surveys found less.
@@ -35,17 +35,17 @@ struct Caution {
 class Forecaster {
 public:
     /// From surveys of the same terms, the gauge term first.
-    Forecaster(std::vector<Survey> surveys, double length, Caution caution = {});
+    Forecaster(std::vector<Survey> surveys, double length, SafetyFactors safety = {});
 
     Forecast operator()(std::span<const TermIntegration> terms) const;
     /// The error of the variance, relative to it: the surveys' scatter, and that of the fits.
     double relative_error(std::span<const TermIntegration> terms) const;
     /// The fewest steps that keep clear of the integrator's instability.
     int fewest_steps(std::size_t term, Scheme scheme) const;
-    /// The caution to take after trajectories with this schedule gave ΔH too large a variance. A
+    /// The safety factors after trajectories with this schedule gave ΔH too large a variance. A
     /// spike is blamed on the term that is nearest to its instability, if any is near.
-    Caution after_excess(std::span<const TermIntegration> terms, double variance,
-                         bool is_spike) const;
+    SafetyFactors after_excess(std::span<const TermIntegration> terms, double variance,
+                               bool is_spike) const;
 
     /// Means over the surveys, but the greatest top frequency.
     const std::vector<TermSurvey>& terms() const { return mean_.terms; }
@@ -67,7 +67,7 @@ private:
     std::vector<Survey> surveys_;
     Survey mean_;
     double length_;
-    Caution caution_;
+    SafetyFactors safety_;
 };
 
 }  // namespace pfhmc

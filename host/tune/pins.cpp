@@ -1,19 +1,28 @@
 #include "host/tune/pins.hpp"
 
-#include <limits>
-
 #include "host/action/term_plan.hpp"
 #include "host/config/choices.hpp"
-#include "host/config/names.hpp"
+#include "host/config/key.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {
 namespace {
 
-/// In the order of Setting; the last stands for the orders and the masses.
-constexpr config_names::Names<11> setting_names{
-    "ellipse",         "orders",           "masses",    "scheme", "steps",  "method",
-    "force_tolerance", "action_tolerance", "precision", "kinds",  "filters"};
+bool is_tuned_by_command(const Key& key) {
+    return key.open && !key.has(Trait::TunedInRunsOnly);
+}
+
+/// The keys that can be pinned, among the words for the parts of a splitting.
+std::vector<std::string_view> pin_words() {
+    std::vector<std::string_view> words{"ellipse", "orders", "masses"};
+    for (const Keys* keys : {&term_keys(), &shared_solver_keys()}) {
+        for (const Key& key : *keys) {
+            if (is_tuned_by_command(key) && !key.has(Trait::Slack)) words.push_back(key.name);
+        }
+    }
+    words.insert(words.end(), {"kinds", "filters"});
+    return words;
+}
 
 std::size_t term_called(const std::string& name, const Config& config) {
     const std::vector<TermPlan> plans = plan_terms(config);
@@ -40,53 +49,52 @@ Pins::Pins(const std::vector<std::string>& words, const Config& config) {
 void Pins::add(const std::string& word, const Config& config) {
     const std::size_t colon = word.find(':');
     const bool names_term = colon != std::string::npos;
-    const std::size_t index =
-        config_names::index_of(names_term ? word.substr(colon + 1) : word, setting_names);
-    const bool is_filters = index + 1 == setting_names.size();
-    const Setting setting = is_filters ? Setting::Orders : static_cast<Setting>(index);
+    const std::vector<std::string_view> words = pin_words();
+    const std::string_view name =
+        words[config_names::index_of(names_term ? word.substr(colon + 1) : word, words)];
     // A fermion term's own settings mean nothing once the filters around it change.
-    bool needs_filters = is_filters || setting == Setting::Steps;
+    bool needs_filters = name == "filters" || name == "steps";
+    std::size_t term = all_terms;
     if (names_term) {
-        if (setting < Setting::Scheme || setting > Setting::ActionTolerance)
+        if (std::ranges::count(term_keys(), name, &Key::name) == 0)
             throw InputError("that setting does not belong to a term");
-        const std::size_t term = term_called(word.substr(0, colon), config);
-        on_terms_.insert({setting, term});
+        term = term_called(word.substr(0, colon), config);
         needs_filters = term > 0;
-    } else {
-        everywhere_.insert(setting);
     }
-    if (needs_filters) everywhere_.insert({Setting::Orders, Setting::Masses});
+    pinned_.insert({name, term});
+    if (needs_filters) pinned_.insert({{"orders", all_terms}, {"masses", all_terms}});
 }
 
 OpenSplitting Pins::open_splitting() const {
-    return {!holds(Setting::Orders), !holds(Setting::Masses), !holds(Setting::Kinds),
-            !holds(Setting::Ellipse)};
+    return {!holds("orders"), !holds("masses"), !holds("kinds"), !holds("ellipse")};
 }
 
 Config Pins::open_the_rest(Config config) const {
     const bool is_all_open = !config.hmc.tune;
     const auto set = [&](bool& open, bool allowed) { open = allowed && (open || is_all_open); };
-    const SolverSettings defaults;
-    const auto open_term = [&](OpenSettings& open, const SolverSettings& solver, std::size_t k) {
-        set(open.steps, !holds(Setting::Steps, k));
-        set(open.scheme, !holds(Setting::Scheme, k));
-        set(open.method, !holds(Setting::Method, k) && solver.method != SolverMethod::Multigrid);
-        set(open.force_tolerance, !holds(Setting::ForceTolerance, k));
-        set(open.action_tolerance, !holds(Setting::ActionTolerance, k) &&
-                                       !holds(Setting::ForceTolerance, k) &&
-                                       solver.action_tolerance == defaults.action_tolerance);
+    const auto open_keys = [&](const Keys& keys, const Place& place, std::size_t k) {
+        for (const Key& key : keys) {
+            if (!is_tuned_by_command(key)) continue;
+            const bool is_kept = key.has(Trait::KeptIfSet) && !key.is_default(place);
+            bool open = key.is_open(place);
+            set(open, !is_kept && !holds(key.name, k) && !holds(key.also_pinned_by, k));
+            key.open.set(place, open);
+        }
     };
-    for_each_term(config,
-                  [&](TermConfig& term, std::size_t k) { open_term(term.open, term.solver, k); });
+    const auto open_term = [&](TermConfig& term, std::size_t k) {
+        open_keys(term_keys(), Place(term), k);
+        term.open.method &= term.solver.method != SolverMethod::Multigrid;
+    };
+    for_each_term(config, open_term);
     OpenSolver& open = config.open;
-    open_term(open.of_new_terms, config.solver, std::numeric_limits<std::size_t>::max());
-    set(open.precision, !holds(Setting::Precision) && !holds(Setting::Method) &&
-                            config.solver.precision == defaults.precision);
-    const bool may_loosen = has_open_tolerances(config);
-    set(open.second_slack, may_loosen && config.solver.second_slack == 1);
-    set(open.displacement_slack, may_loosen && config.solver.displacement_slack == 1);
+    TermConfig fresh = new_term(config);
+    open_term(fresh, all_terms);
+    open.of_new_terms = fresh.open;
+    open_keys(shared_solver_keys(), Place(config), all_terms);
+    close_slacks_of_given_tolerances(config);
     const bool names_multigrid =
-        config.solver.block != defaults.block || config.solver.vectors != defaults.vectors;
+        std::ranges::any_of(find_key("solver.multigrid")->keys,
+                            [&](const Key& key) { return !key.is_default(Place(config)); });
     set(open.multigrid, open.of_new_terms.method && (open.multigrid || names_multigrid));
     const OpenSplitting allowed = open_splitting();
     for (QuarkConfig& quark : config.quarks) {

@@ -9,30 +9,18 @@
 
 namespace pfhmc {
 
-enum class Setting {
-    Ellipse,
-    Orders,
-    Masses,
-    Scheme,
-    Steps,
-    Method,
-    ForceTolerance,
-    ActionTolerance,
-    Precision,
-    Kinds
-};
-
 class Pins {
 public:
     /// Each word is a setting's name, "filters", or TERM:SETTING with a term's name in the config.
     /// Throws InputError.
     Pins(const std::vector<std::string>& words, const Config& config);
 
-    /// For all terms.
-    bool holds(Setting setting) const { return everywhere_.contains(setting); }
-    bool holds(Setting setting, std::size_t term) const {
-        return holds(setting) || on_terms_.contains({setting, term});
+    static constexpr std::size_t all_terms = -1;
+    /// For a key's name, or a word for a part of the splitting.
+    bool holds(std::string_view name, std::size_t term = all_terms) const {
+        return pinned_.contains({name, all_terms}) || pinned_.contains({name, term});
     }
+    bool holds(Setting setting, std::size_t term = all_terms) const;  ///< as in earlier releases
 
     /// Opens to the tuner what is not pinned. Of a config with hmc.tune that is no more than it has
     /// open already, and another keeps a precision, a slack or an action tolerance that it sets.
@@ -42,8 +30,7 @@ public:
 private:
     void add(const std::string& word, const Config& config);
 
-    std::set<Setting> everywhere_;
-    std::set<std::pair<Setting, std::size_t>> on_terms_;
+    std::set<std::pair<std::string_view, std::size_t>> pinned_;
 };
 
 }  // namespace pfhmc

@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "host/config/key.hpp"
 #include "host/tune/modes.hpp"
 #include "kernels/layout/traffic.hpp"
 #include "solvers/multigrid.hpp"
@@ -38,13 +39,17 @@ void blaming(const TermPlan& plan, Dirac& dirac, const Work& work) {
 }  // namespace
 
 std::string survey_key(const TermPlan& plan) {
-    const Ellipse ellipse = plan.order > 0 ? plan.ellipse : Ellipse{};
-    const SolverSettings solver =
-        plan.kind != TermKind::Gauge ? plan.config.solver : SolverSettings{};
-    return fmt::format(
-        "{} {} {} {} {} {} {} {} {} {} {}", plan.name, plan.formula, ellipse.mu, ellipse.nu,
-        static_cast<int>(solver.method), static_cast<int>(solver.precision), solver.force_tolerance,
-        solver.action_tolerance, solver.second_slack, solver.displacement_slack, solver.guess);
+    const Ellipse ellipse = plan.has_polynomial() ? plan.ellipse : Ellipse{};
+    SolverSettings solver = plan.has_quarks() ? plan.config.solver : SolverSettings{};
+    // Checkpoints hold this text, and a tuning that finds another there surveys again.
+    std::string text =
+        fmt::format("{} {} {} {} {} {} {} {}", plan.name, plan.formula, ellipse.mu, ellipse.nu,
+                    static_cast<int>(solver.method), static_cast<int>(solver.precision),
+                    solver.force_tolerance, solver.action_tolerance);
+    for (const Key& key : shared_solver_keys()) {
+        if (key.has(Trait::Slack)) text += " " + plain_text(key.value(Place(solver)));
+    }
+    return fmt::format("{} {}", text, solver.guess);
 }
 
 Probe::Probe(Engine& engine, const Config& config)
@@ -52,9 +57,9 @@ Probe::Probe(Engine& engine, const Config& config)
       gauge_(config.gauge.action()),
       seed_(config.hmc.seed),
       length_(config.hmc.length),
-      lightest_(0, config.dirac) {
+      lightest_(valence_quark(0).op(config.dirac)) {
     for (const QuarkConfig& quark : config.quarks) {
-        if (quark.kappa > lightest_.kappa) lightest_ = Operator(quark.kappa, config.dirac);
+        if (quark.kappa > lightest_.kappa) lightest_ = quark.op(config.dirac);
     }
 }
 
@@ -89,7 +94,7 @@ double Probe::highest_mode(const Operator& op) {
 Price Probe::price_of_vectors(const TermPlan& plan) {
     const SolverSettings& solver = plan.config.solver;
     std::optional<Price>& set_up = known().set_up;
-    if (solver.method != SolverMethod::Multigrid || plan.kind == TermKind::Polynomial) return {};
+    if (solver.method != SolverMethod::Multigrid || !plan.solves().for_force) return {};
     if (!set_up) {
         engine_.dirac.use(engine_.links);
         engine_.workspace.restart_multigrid({seed_, trajectory_number(0)}, lightest_);
@@ -135,14 +140,14 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
         // So short a step would flatter a guess.
         if (solver.guess > 0) term->forget();
         const Price later = result.term.force = force_at(ahead, result.ahead);
-        const bool solves = plan.kind != TermKind::Gauge && plan.kind != TermKind::Polynomial;
+        const bool solves = plan.solves().for_force;
         const double tight =
             solves ? std::log(solver.action_tolerance) / std::log(solver.force_tolerance) : 1;
         result.term.overhead = vectors + heat_bath + tight * first + (tight - 2) * later;
         if (solves) result.term.displacement_share = displacement_share(*term, later);
         result.term.top_frequency = top_frequency(*term, result);
     });
-    if (plan.kind == TermKind::Gauge) result.term.force.bytes = traffic::gauge_force(gauge_.c1);
+    if (!plan.has_quarks()) result.term.force.bytes = traffic::gauge_force(gauge_.c1);
     const ForceSize size = statistics.take();
     if (!std::isfinite(size.sum)) {
         throw NumericalFailure("term " + plan.name + ": a NaN or an infinity in the force" +
@@ -253,11 +258,6 @@ Probe::Force Probe::force_with(Draw& draw, const SolverSettings& solver) {
         });
     });
     return force;
-}
-
-Probe::Force Probe::typical_force(const TermPlan& plan) {
-    Draw one = draw(plan);
-    return force_with(one, plan.config.solver);
 }
 
 }  // namespace pfhmc

@@ -28,7 +28,7 @@ constexpr double last_search = 0.6;
 constexpr double trajectories_of_search = 4;
 constexpr std::int64_t samples_of_modes = 16;
 /// On the variance, while the forecast's assumption of equilibrium fails.
-constexpr double early_caution = 4;
+constexpr double early_safety = 4;
 /// By which the top of the spectrum may still fall, as the field gets smoother.
 constexpr double early_margin = 1.2;
 /// For each link: a field far from equilibrium has so large a ΔH with any sensible steps.
@@ -63,7 +63,7 @@ public:
         repairing([&] { prepare(); });
         if (is_new() || describe_terms(config_) != before)
             voice_.note("tuning: " + describe_terms(config_));
-        TrajectoryRecord record = fly();
+        TrajectoryRecord record = make_trajectory();
         state_.plaquettes.push_back(record.plaquette);
         may_move_links_ = false;
         ++chooser_.now;
@@ -98,9 +98,9 @@ private:
         // Only the choices and the forecast are of use from here on.
         experience_ = {.modes = {},
                        .terms = {},
-                       .sightings = {},
+                       .samples = {},
                        .trials = {},
-                       .caution = {},
+                       .safety = {},
                        .draws = experience_.draws};
         state_.plaquettes.clear();
     }
@@ -121,8 +121,7 @@ private:
         }
         for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
             const QuarkConfig& quark = config_.quarks[q];
-            const bool has_polynomial = !quark.filters.empty() && quark.filters[0].order > 0;
-            if (quark.open.ellipse || !quark.open.filters() || has_polynomial) continue;
+            if (quark.open.ellipse || !quark.open.filters() || quark.has_polynomial()) continue;
             const std::string key = fmt::format("quarks[{}].ellipse", q);
             voice_.warn_of_pin(
                 {key, key + " has no effect, since no polynomial filter paid with it"});
@@ -210,7 +209,7 @@ private:
     }
 
     void choose_steps() {
-        chooser_.choose_steps(is_early() ? early_caution : 1, state_.has_solvers);
+        chooser_.choose_steps(is_early() ? early_safety : 1, state_.has_solvers);
         if (is_early()) return;
         if (const std::optional<PinWarning> warning = chooser_.unfit_steps())
             voice_.warn_of_pin(*warning);
@@ -254,7 +253,7 @@ private:
             if (config_.open.precision) solver.precision = SolverPrecision::Mixed;
             for (QuarkConfig& quark : config_.quarks) {
                 if (quark.open.orders)
-                    std::erase_if(quark.filters, [](const FilterConfig& f) { return f.order > 0; });
+                    std::erase_if(quark.filters, std::mem_fn(&FilterConfig::is_polynomial));
             }
         }
         spread_solver(config_);
@@ -266,7 +265,7 @@ private:
     }
 
     /// The trajectory. A spike or a failure has it made again, with finer steps and other noise.
-    TrajectoryRecord fly() {
+    TrajectoryRecord make_trajectory() {
         GaugeField links(engine_.lattice);
         for (int attempt = 0, spikes = 0;; ++attempt) {
             const Cost before = engine_.lattice.cost;
@@ -291,9 +290,9 @@ private:
                 voice_.note(
                     fmt::format("tuning: a spike, with dH = {:.3g}; trying again", record.dH));
                 charge(before);
-                if (attempt == 0) chooser_.take_caution(record.dH, true);
+                if (attempt == 0) chooser_.raise_safety(record.dH, true);
                 // The trials answer for the size of the variance.
-                experience_.caution.scale = 1;
+                experience_.safety.scale = 1;
                 choose_steps();
             } catch (const NumericalFailure& failure) {
                 charge(before);
@@ -326,10 +325,10 @@ private:
         engine_.dirac.use(engine_.links);
         for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
             const QuarkConfig& quark = config_.quarks[q];
-            const bool is_watched = quark.flavours == 1 && config_.checks.range && !is_early();
+            const bool is_watched = quark.is_rational() && config_.checks.range && !is_early();
             if (!quark.open.range && !is_watched) continue;
             const SolveOptions options =
-                SolveOptions::of({quark.kappa, config_.dirac}, 0, config_.solver);
+                SolveOptions::of(quark.op(config_.dirac), 0, config_.solver);
             if (is_within(options, quark.range)) continue;
             if (!quark.open.range) {
                 voice_.warn_of_pin(unfit_range(config_, q, "the spectrum of K has left it"));

@@ -32,8 +32,7 @@ double variance_from_error(const AlgebraField& error, const SolverAllowance& all
 
 std::vector<SolverMethod> methods_to_try(const TermPlan& plan, const SolverFreedom& freedom) {
     const SolverMethod own = plan.config.solver.method;
-    if (!freedom.method || plan.kind == TermKind::Polynomial || own == SolverMethod::Multigrid)
-        return {own};
+    if (!freedom.method || !plan.solves().for_force || own == SolverMethod::Multigrid) return {own};
     std::vector methods{SolverMethod::Auto, SolverMethod::Cg};
     if (freedom.multigrid) methods.push_back(SolverMethod::Multigrid);
     return methods;

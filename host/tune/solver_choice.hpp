@@ -31,11 +31,6 @@ struct SolverChoice {
 SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
                            const SolverAllowance& allowance);
 
-inline SolverSettings cheapest_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
-                                      const SolverAllowance& allowance) {
-    return choose_solver(probe, std::move(plan), freedom, allowance).solver;
-}
-
 /// Of `mixed` and `half`, for this term.
 SolverPrecision cheaper_precision(Probe& probe, const TermPlan& plan, Objective objective);
 

@@ -39,11 +39,6 @@ std::vector<T> beside(const std::vector<T>& list, const T& value) {
     return found;
 }
 
-QuarkConfig opened(QuarkConfig quark, const Pins& pins) {
-    quark.open = pins.open_splitting();
-    return quark;
-}
-
 }  // namespace
 
 double rounded_roughly(double value) {
@@ -59,10 +54,6 @@ Splittings::Splittings(QuarkConfig given, const TermConfig& fresh, double lowest
     const double rungs = std::floor(std::log2(heaviest_mass / lightest));
     last_rung_ = static_cast<int>(std::clamp<double>(rungs, 1, most_rungs));
 }
-
-Splittings::Splittings(QuarkConfig given, const TermConfig& fresh, const Pins& pins, double lowest,
-                       std::function<double(double)> highest)
-    : Splittings(opened(std::move(given), pins), fresh, lowest, std::move(highest)) {}
 
 double Splittings::kappa_at(int rung) const {
     const double kappa = 1 / (1 / given_.kappa + 2 * std::ldexp(heaviest_mass, -rung));
@@ -80,9 +71,9 @@ Splitting Splittings::own() const {
     const auto distance = [&](double other) { return std::abs(other - focus); };
     Splitting own{{}, {}, *std::ranges::min_element(focuses, {}, distance)};
     for (const FilterConfig& filter : given_.filters) {
-        if (filter.order > 0) {
+        if (filter.is_polynomial()) {
             own.orders.push_back(filter.order);
-        } else if (filter.cut > 0) {
+        } else if (filter.is_cut()) {
             own.kappas.push_back(given_.kappa / (1 + std::sqrt(filter.cut) / 2));
         } else {
             own.kappas.push_back(filter.kappa);
@@ -134,7 +125,7 @@ void Splittings::vary_orders(const Splitting& splitting, std::vector<Splitting>&
     if (given_.open.kinds) {
         if (own.empty()) lists = {{2}, {4}};
         if (own.size() == 1) lists.emplace_back();
-        if (own.size() == 1 && own[0] >= 10 && given_.flavours == 2) lists.push_back({4, 24});
+        if (own.size() == 1 && own[0] >= 10 && given_.is_doublet()) lists.push_back({4, 24});
         if (own.size() > 1) lists.push_back({10});
     }
     for (const std::vector<int>& orders : lists) found.emplace_back(splitting).orders = orders;
@@ -158,19 +149,19 @@ QuarkConfig Splittings::quark(const Splitting& splitting) const {
     const bool has_new_masses = splitting.kappas != before.kappas;
     if (has_new_masses || splitting.orders != before.orders) {
         std::erase_if(quark.filters,
-                      [&](const FilterConfig& f) { return has_new_masses || f.order > 0; });
+                      [&](const FilterConfig& f) { return has_new_masses || f.is_polynomial(); });
         auto place = quark.filters.begin();
         for (const int order : splitting.orders)
-            place = quark.filters.insert(place, {order, 0, fresh_}) + 1;
+            place = quark.filters.insert(place, FilterConfig::polynomial(order, fresh_)) + 1;
         for (std::size_t k = 0; has_new_masses && k < splitting.kappas.size(); ++k) {
             const double kappa = splitting.kappas[k];
             const double cut = rounded_roughly(std::pow(2 * (quark.kappa / kappa - 1), 2));
-            quark.filters.push_back(quark.flavours == 2 ? FilterConfig{0, kappa, fresh_}
-                                                        : FilterConfig{0, 0, fresh_, cut});
+            quark.filters.push_back(quark.is_doublet() ? FilterConfig::mass(kappa, fresh_)
+                                                       : FilterConfig::cut_at(cut, fresh_));
         }
     }
     if (!quark.open.ellipse || splitting.orders.empty()) return quark;
-    const bool filters_itself = quark.flavours == 1 || splitting.kappas.empty();
+    const bool filters_itself = quark.is_rational() || splitting.kappas.empty();
     const double half_top = highest_(filters_itself ? quark.kappa : splitting.kappas.front()) / 2;
     double mu = quark.ellipse.mu;
     if (has_new_masses || before.orders.empty() || mu < least_margin * half_top ||

@@ -78,8 +78,7 @@ private:
     void report_spectra() {
         engine_.dirac.use(engine_.links);
         for (const QuarkConfig& quark : config_.quarks) {
-            const SpectrumEnds ends =
-                spectrum_ends(engine_.dirac, {quark.kappa, config_.dirac}, 0.05);
+            const SpectrumEnds ends = spectrum_ends(engine_.dirac, quark.op(config_.dirac), 0.05);
             note_(fmt::format("the spectrum of K at κ = {} runs from {:.3g} to {:.3g}", quark.kappa,
                               ends.lowest, ends.highest));
             result_.spectra.push_back({ends.lowest, ends.highest});
@@ -89,7 +88,7 @@ private:
     void require_equilibrium() {
         chooser_.survey();
         const std::optional<double> temperature = chooser_.wrong_temperature();
-        experience_.sightings.clear();
+        experience_.samples.clear();
         if (!temperature) return;
         throw InputError(fmt::format(
             "{} is not thermalized at these couplings: its plaquette is {:.5f}, and its forces "
@@ -125,7 +124,7 @@ private:
             const std::optional<TrajectoryRecord> record = advance();
             if (!record) return;
             if (chooser_.is_spike(record->dH))
-                chooser_.take_caution(variance_from({*record}), true);
+                chooser_.raise_safety(variance_from({*record}), true);
         }
     }
 
@@ -147,7 +146,7 @@ private:
             }
             result_.confirmed = excess < 1;
             if (result_.confirmed || attempt == 3) return;
-            chooser_.take_caution(variance_from(trials), chooser_.is_spike(trials.back().dH));
+            chooser_.raise_safety(variance_from(trials), chooser_.is_spike(trials.back().dH));
             chooser_.choose_steps();
         }
     }

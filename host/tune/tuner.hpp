@@ -5,7 +5,7 @@
 #include <string>
 
 #include "host/records.hpp"
-#include "host/run/time_limit.hpp"
+#include "host/time_limit.hpp"
 #include "host/tune/experience.hpp"
 #include "host/tune/pins.hpp"
 #include "host/tune/steps.hpp"

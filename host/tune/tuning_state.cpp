@@ -9,22 +9,106 @@
 
 namespace pfhmc {
 
-// The members' names are those of the checkpoint's format.
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Price, n_mat, bytes)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Uncertain, value, error)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Spectrum, lambda_min, lambda_max)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TermSurvey, force, overhead, force_avg, force_max, top_frequency,
-                                   displacement_share)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Brackets, forces, rates, stiffness)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Survey, terms, brackets, around_forces)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Caution, scale, top_frequencies, noise)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Experience::Modes, at, of_quarks)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Experience::Sighting, at, survey, lowest)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Experience::Trial, at, variance, dH)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Experience, modes, terms, sightings, trials, caution, draws)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TuningState, begin, frozen_at, thermalizes, has_searched_enough,
-                                   has_solvers, experience, plaquettes, spent, trajectory,
-                                   acceptance)
+// The texts in these functions are the checkpoint's format, and never change with a member's name.
+void for_each_stored(Price& of, const auto& key) {
+    key("n_mat", of.n_mat);
+    key("bytes", of.bytes);
+}
+
+void for_each_stored(Uncertain& of, const auto& key) {
+    key("value", of.value);
+    key("error", of.error);
+}
+
+void for_each_stored(Spectrum& of, const auto& key) {
+    key("lambda_min", of.lambda_min);
+    key("lambda_max", of.lambda_max);
+}
+
+void for_each_stored(TermSurvey& of, const auto& key) {
+    key("force", of.force);
+    key("overhead", of.overhead);
+    key("force_avg", of.force_avg);
+    key("force_max", of.force_max);
+    key("top_frequency", of.top_frequency);
+    key("displacement_share", of.displacement_share);
+}
+
+void for_each_stored(Brackets& of, const auto& key) {
+    key("forces", of.forces);
+    key("rates", of.rates);
+    key("stiffness", of.stiffness);
+}
+
+void for_each_stored(Survey& of, const auto& key) {
+    key("terms", of.terms);
+    key("brackets", of.brackets);
+    key("around_forces", of.around_forces);
+}
+
+void for_each_stored(SafetyFactors& of, const auto& key) {
+    key("scale", of.scale);
+    key("top_frequencies", of.top_frequencies);
+    key("noise", of.noise);
+}
+
+void for_each_stored(Experience::Modes& of, const auto& key) {
+    key("at", of.at);
+    key("of_quarks", of.of_quarks);
+}
+
+void for_each_stored(Experience::SurveySample& of, const auto& key) {
+    key("at", of.at);
+    key("survey", of.survey);
+    key("lowest", of.lowest);
+}
+
+void for_each_stored(Experience::Trial& of, const auto& key) {
+    key("at", of.at);
+    key("variance", of.variance);
+    key("dH", of.dH);
+}
+
+void for_each_stored(Experience& of, const auto& key) {
+    key("modes", of.modes);
+    key("terms", of.terms);
+    key("sightings", of.samples);
+    key("trials", of.trials);
+    key("caution", of.safety);
+    key("draws", of.draws);
+}
+
+void for_each_stored(TuningState& of, const auto& key) {
+    key("begin", of.begin);
+    key("frozen_at", of.frozen_at);
+    key("thermalizes", of.thermalizes);
+    key("has_searched_enough", of.has_searched_enough);
+    key("has_solvers", of.has_solvers);
+    key("experience", of.experience);
+    key("plaquettes", of.plaquettes);
+    key("spent", of.spent);
+    key("trajectory", of.trajectory);
+    key("acceptance", of.acceptance);
+}
+
+struct IgnoreKey {
+    void operator()(const char*, const auto&) const {}
+};
+
+template <class T>
+concept IsStored = requires(T value) {
+    for_each_stored(value, IgnoreKey{});
+};
+
+template <IsStored T>
+void to_json(nlohmann::json& json, T value) {
+    for_each_stored(value, [&](const char* key, const auto& member) { json[key] = member; });
+}
+
+template <IsStored T>
+void from_json(const nlohmann::json& json, T& value) {
+    for_each_stored(value, [&](const char* key, auto& member) { json.at(key).get_to(member); });
+}
 
 namespace {
 

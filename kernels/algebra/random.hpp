@@ -9,7 +9,7 @@
 #include <Random123/philox.h>
 
 #include "kernels/algebra/complex.hpp"
-#include "kernels/fields/noise_stream.hpp"
+#include "kernels/algebra/noise_stream.hpp"
 
 namespace pfhmc {
 

@@ -26,7 +26,7 @@ public:
     void launch(const DiracKernel<double>& kernel, const Launch& launch) override {
         double_.launch(kernel, launch);
     }
-    void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) override {
+    void launch(const DiracKernel<Half>& kernel, const Launch& launch) override {
         half_.launch(kernel, launch);
     }
     void launch(const HalfVectorKernel& kernel, const Launch& launch) override;
@@ -59,8 +59,8 @@ private:
                      const DiracKernel<double>& second, const Launch& second_launch) override {
         double_.launch_pair(first, first_sites, second, second_launch);
     }
-    void launch_pair(const DiracKernel<Fixed>& first, const Sites& first_sites,
-                     const DiracKernel<Fixed>& second, const Launch& second_launch) override {
+    void launch_pair(const DiracKernel<Half>& first, const Sites& first_sites,
+                     const DiracKernel<Half>& second, const Launch& second_launch) override {
         half_.launch_pair(first, first_sites, second, second_launch);
     }
     template <class Piece>
@@ -70,7 +70,7 @@ private:
     Communicator& world_;
     HopRunner<float> single_{team_};
     HopRunner<double> double_{team_};
-    HopRunner<Fixed> half_{team_};
+    HopRunner<Half> half_{team_};
     PageAllocator allocator_;
 };
 

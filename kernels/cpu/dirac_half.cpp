@@ -1,3 +1,3 @@
 #include "kernels/cpu/hop_runner_impl.hpp"
 
-template class pfhmc::cpu::HopRunner<pfhmc::Fixed>;
+template class pfhmc::cpu::HopRunner<pfhmc::Half>;

@@ -40,6 +40,6 @@ private:
 
 extern template class HopRunner<float>;
 extern template class HopRunner<double>;
-extern template class HopRunner<Fixed>;
+extern template class HopRunner<Half>;
 
 }  // namespace pfhmc::cpu

@@ -89,7 +89,7 @@ struct IntegerNeighbour {
 template <bool Dagger, bool Fused>
 class IntegerHop {
 public:
-    using Arguments = Hop<Fixed, Dagger, Fused>;
+    using Arguments = Hop<Half, Dagger, Fused>;
     using Site = VectorSite<float, Arguments::sums>;
     using V = Simd<float>;
 
@@ -136,9 +136,9 @@ private:
     template <bool Remote>
     PFHMC_HD void add_axes(FullSpinor<V>& sum) const {
         // While an axis is worked out, it fetches what the next site will not find in the cache.
-        const HopFusion<Fixed>& f = hop_.fusion;
-        const SpinorView<Fixed> in = hop_.in.field;
-        const auto own = [&](SpinorView<Fixed> field) {
+        const HopFusion<Half>& f = hop_.fusion;
+        const SpinorView<Half> in = hop_.in.field;
+        const auto own = [&](SpinorView<Half> field) {
             return site_.lookahead(field ? field : hop_.out, site_.index);
         };
         const auto beside = [&](int direction) {
@@ -212,7 +212,7 @@ private:
     /// v ← keep · v + factor · field
     template <class Factor>
     PFHMC_HD void add_field(FullSpinor<V>& sum, double keep, const Factor& factor,
-                            SpinorView<Fixed> field) const {
+                            SpinorView<Half> field) const {
         FullSpinor<V>& v = *afresh(&sum);
         const Words* words = element(field, site_.index);
         const Factor scaled = scale_in(words[12]) * factor;
@@ -221,7 +221,7 @@ private:
     }
 
     PFHMC_HD void fuse(FullSpinor<V>& v) const {
-        const HopFusion<Fixed>& f = hop_.fusion;
+        const HopFusion<Half>& f = hop_.fusion;
         const double scale = f.device_scale != nullptr ? *f.device_scale : f.scale;
         const bool adds_x = f.addend.data == f.x.data;
         add_field(v, scale * f.a, V(adds_x ? scale + 1 : scale), f.x);
@@ -247,7 +247,7 @@ private:
 
     /// Of the result as it was stored.
     PFHMC_HD void add_sums() const {
-        const HopFusion<Fixed>& f = hop_.fusion;
+        const HopFusion<Half>& f = hop_.fusion;
         const Words* out = afresh(element(hop_.out, site_.index));
         const Words* x = element(f.x, site_.index);
         V* totals = site_.totals;
@@ -273,7 +273,7 @@ private:
 
 /// PackHalo for an IntegerHop.
 template <bool Dagger, int Direction = 0>
-PFHMC_HD void pack_integer_ghost(const PackHalo<Fixed, Dagger>& pack, VectorSite<float, 0>& site) {
+PFHMC_HD void pack_integer_ghost(const PackHalo<Half, Dagger>& pack, VectorSite<float, 0>& site) {
     const Geometry& g = pack.geometry;
     if constexpr (Direction < 7) {
         if (site.index >= g.ghost_start[Direction + 1])

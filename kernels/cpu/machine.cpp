@@ -13,7 +13,7 @@
 #include <limits>
 
 #include "kernels/errors.hpp"
-#include "kernels/layout/lattice.hpp"
+#include "kernels/lattice/lattice.hpp"
 
 namespace pfhmc::cpu {
 namespace {

@@ -55,7 +55,7 @@ PFHMC_HD void run_site(const K& kernel, Site& site) {
 
 template <class T, bool Dagger, bool Fused, class Site>
 PFHMC_HD void run_site(const Hop<T, Dagger, Fused>& hop, Site& site) {
-    if constexpr (multiplies_integers && std::is_same_v<T, Fixed>) {
+    if constexpr (multiplies_integers && std::is_same_v<T, Half>) {
         IntegerHop<Dagger, Fused>(hop, site).run();
     } else if constexpr (has_few_registers) {
         NarrowHop<T, Dagger, Fused>(hop, site).run();
@@ -65,7 +65,7 @@ PFHMC_HD void run_site(const Hop<T, Dagger, Fused>& hop, Site& site) {
 }
 
 template <bool Dagger, class Site>
-PFHMC_HD void run_site(const PackHalo<Fixed, Dagger>& pack, Site& site) {
+PFHMC_HD void run_site(const PackHalo<Half, Dagger>& pack, Site& site) {
     if constexpr (multiplies_integers) {
         if (pack.is_for_hop) return pack_integer_ghost(pack, site);
     }

@@ -35,7 +35,7 @@ PFHMC_HD T* element(View<T, N> field, int index) {
 }
 
 template <int N>
-PFHMC_HD Words* element(View<Fixed, N> field, int index) {
+PFHMC_HD Words* element(View<Half, N> field, int index) {
     return reinterpret_cast<Words*>(field.data) + static_cast<std::size_t>(index) * words_of<N>;
 }
 
@@ -87,7 +87,7 @@ struct SiteAccess {
 
     template <class T, int N, class F>
     PFHMC_HD auto load_through(View<T, N> field, int at, const F& f) const {
-        if constexpr (std::is_same_v<T, Fixed>) {
+        if constexpr (std::is_same_v<T, Half>) {
             return scale_of<N>(element(field, at)) * f(unscaled<N>(element(field, at)));
         } else {
             return f(load(field, at));
@@ -101,7 +101,7 @@ struct SiteAccess {
 
     /// Half of the sum at a time is in registers.
     template <int Count, class Factors>
-    PFHMC_HD void add_multiples(Vector<V, 12>& sum, View<Fixed, 12> field, int first, int,
+    PFHMC_HD void add_multiples(Vector<V, 12>& sum, View<Half, 12> field, int first, int,
                                 const Factors& factors) const {
         PFHMC_UNROLL
         for (int half = 0; half < 2; ++half) {
@@ -124,7 +124,7 @@ struct SiteAccess {
     }
 
     template <class Place>
-    PFHMC_HD void add_overlaps(Vector<V, 12>& sum, View<Fixed, 12> basis, int, const Place& now,
+    PFHMC_HD void add_overlaps(Vector<V, 12>& sum, View<Half, 12> basis, int, const Place& now,
                                const Place& next) const {
         const Vector<V, 12>& x =
             *reinterpret_cast<const Vector<V, 12>*>(element(now.field, now.index));
@@ -173,13 +173,13 @@ struct SiteAccess {
 
     template <class T>
     PFHMC_HD auto link(LinkView<T> links, int at) const {
-        if constexpr (std::is_same_v<T, Fixed>) {
+        if constexpr (std::is_same_v<T, Half>) {
             return V(0x1p-16 / largest_code<6>) * unscaled<link_words>(element(links, at));
         } else {
             return load(links, at);
         }
     }
-    PFHMC_HD void store_link(LinkView<Fixed> links, int at, const TwoRows<V>& rows) const {
+    PFHMC_HD void store_link(LinkView<Half> links, int at, const TwoRows<V>& rows) const {
         const Matrix<V> u = complete(rows);
         for (int k = 0; k < link_words; ++k)
             element(links, at)[k] = encode(V(largest_code<6>), u[k]);
@@ -210,11 +210,11 @@ private:
     }
 
     template <int Count, int N>
-    PFHMC_HD Vector<V, Count> load_part(View<Fixed, N> field, int at, int first) const {
+    PFHMC_HD Vector<V, Count> load_part(View<Half, N> field, int at, int first) const {
         return scale_of<N>(element(field, at)) * unscaled<Count>(element(field, at) + first);
     }
     template <int N>
-    PFHMC_HD void store_part(View<Fixed, N> field, int at, int, const Vector<V, N>& value) const {
+    PFHMC_HD void store_part(View<Half, N> field, int at, int, const Vector<V, N>& value) const {
         const V largest = largest_part(value);
         const V factor = V(largest_code<N>) / largest;
         Words* words = element(field, at);
@@ -325,7 +325,7 @@ struct VectorSite : SiteAccess<VectorSite<Real, Sums>, Simd<Real>> {
     }
 
     template <int N>
-    PFHMC_HD auto lookahead(View<Fixed, N> field, int at) const {
+    PFHMC_HD auto lookahead(View<Half, N> field, int at) const {
         return Lookahead<words_of<N> * vector_bytes>{
             reinterpret_cast<const char*>(element(field, at + lookahead_distance))};
     }

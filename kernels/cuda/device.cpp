@@ -9,7 +9,7 @@
 #include <exception>
 #include <thread>
 
-#include "kernels/layout/lattice.hpp"
+#include "kernels/lattice/lattice.hpp"
 
 namespace pfhmc::cuda {
 

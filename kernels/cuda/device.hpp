@@ -27,7 +27,7 @@ public:
 
     void launch(const DiracKernel<float>& kernel, const Launch& launch) override;
     void launch(const DiracKernel<double>& kernel, const Launch& launch) override;
-    void launch(const DiracKernel<Fixed>& kernel, const Launch& launch) override;
+    void launch(const DiracKernel<Half>& kernel, const Launch& launch) override;
     void launch(const HalfVectorKernel& kernel, const Launch& launch) override;
     void launch(const GaugeKernel& kernel, const Launch& launch) override;
     void launch(const LoopKernel& kernel, const Launch& launch) override;

@@ -2,7 +2,7 @@
 
 namespace pfhmc::cuda {
 
-void CudaDevice::launch(const DiracKernel<Fixed>& kernel, const Launch& launch) {
+void CudaDevice::launch(const DiracKernel<Half>& kernel, const Launch& launch) {
     run_any(launcher_, kernel, launch);
 }
 

@@ -43,7 +43,7 @@ struct FixedCode {
 template <int N>
 class FixedElement {
 public:
-    PFHMC_HD FixedElement(View<Fixed, N> field, unsigned at)
+    PFHMC_HD FixedElement(View<Half, N> field, unsigned at)
         : tile_(reinterpret_cast<std::uint32_t*>(field.data) +
                 std::size_t{at / tile} * tile * (N + 1)),
           place_(at % tile) {}
@@ -81,7 +81,7 @@ private:
 };
 
 /// The lowest bits of three words say that the link exists, and give its signs.
-PFHMC_HD TwoRows<float> load_fixed_link(LinkView<Fixed> links, unsigned at) {
+PFHMC_HD TwoRows<float> load_fixed_link(LinkView<Half> links, unsigned at) {
     const uint4 v = reinterpret_cast<const uint4*>(links.data)[at];
     const FixedCode code{0x1p-15F + 0x1p-28F};
     const auto sign = [](std::uint32_t word) {
@@ -93,7 +93,7 @@ PFHMC_HD TwoRows<float> load_fixed_link(LinkView<Fixed> links, unsigned at) {
          sign(v.y)});
 }
 
-PFHMC_HD void store_fixed_link(LinkView<Fixed> links, unsigned at, const TwoRows<float>& link) {
+PFHMC_HD void store_fixed_link(LinkView<Half> links, unsigned at, const TwoRows<float>& link) {
     const EightReals packed = to_eight_reals(link);
     constexpr float inverse = 1 / (0x1p-15F + 0x1p-28F);
     // Rounds to the nearest number whose lowest bit is the flag.

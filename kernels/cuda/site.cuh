@@ -23,7 +23,7 @@ struct Site {
 
     template <class T, int N>
     PFHMC_HD Vector<Real, 2> pair_at(View<T, N> field, int at, int k) const {
-        if constexpr (std::is_same_v<T, Fixed>) {
+        if constexpr (std::is_same_v<T, Half>) {
             return FixedElement<N>(field, at).pair(k);
         } else if constexpr (std::is_same_v<T, float>) {
             const float4 v = pieces<float4>(field, at)[k * tile];
@@ -67,7 +67,7 @@ struct Site {
     }
     template <class T, int N>
     PFHMC_HD void store(View<T, N> field, int at, const Vector<Real, N>& value) const {
-        if constexpr (std::is_same_v<T, Fixed>) {
+        if constexpr (std::is_same_v<T, Half>) {
             FixedElement<N>(field, at).store(value);
         } else {
             PFHMC_UNROLL
@@ -85,7 +85,7 @@ struct Site {
         return k % 2 == 0 ? two[0] : two[1];
     }
     template <int Count, class Factors>
-    PFHMC_HD void add_multiples(Vector<Real, 12>& sum, View<Fixed, 12> field, int first, int step,
+    PFHMC_HD void add_multiples(Vector<Real, 12>& sum, View<Half, 12> field, int first, int step,
                                 const Factors& factors) const {
 #ifdef __CUDA_ARCH__
 #pragma unroll 2
@@ -98,7 +98,7 @@ struct Site {
         }
     }
     template <class Place>
-    PFHMC_HD void add_overlaps(Vector<Real, 12>& sum, View<Fixed, 12> basis, int step,
+    PFHMC_HD void add_overlaps(Vector<Real, 12>& sum, View<Half, 12> basis, int step,
                                const Place& now, const Place&) const {
         const Vector<Real, 12> x = load(now.field, now.index);
         PFHMC_UNROLL
@@ -111,13 +111,13 @@ struct Site {
     }
     template <class T>
     PFHMC_HD TwoRows<Real> link(LinkView<T> links, int at) const {
-        if constexpr (std::is_same_v<T, Fixed>) {
+        if constexpr (std::is_same_v<T, Half>) {
             return load_fixed_link(links, at);
         } else {
             return load(links, at);
         }
     }
-    PFHMC_HD void store_link(LinkView<Fixed> links, int at, const TwoRows<float>& rows) const {
+    PFHMC_HD void store_link(LinkView<Half> links, int at, const TwoRows<float>& rows) const {
         store_fixed_link(links, at, rows);
     }
 

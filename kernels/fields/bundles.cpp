@@ -1,6 +1,6 @@
 #include "kernels/fields/bundles.hpp"
 
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 
 namespace pfhmc {
 

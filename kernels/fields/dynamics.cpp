@@ -3,7 +3,7 @@
 #include <bit>
 #include <stdexcept>
 
-#include "kernels/launch.hpp"
+#include "kernels/lattice/launch.hpp"
 
 namespace pfhmc {
 namespace {

@@ -1,8 +1,8 @@
 // Momenta and forces, and the kicks and drifts of molecular dynamics.
 #pragma once
 
+#include "kernels/actions.hpp"
 #include "kernels/fields/gauge_field.hpp"
-#include "kernels/operators/actions.hpp"
 
 namespace pfhmc {
 
@@ -62,6 +62,11 @@ struct DriftStep {
     double step;
     double bound = 16;
 };
+
+/// How many gauge fields the gauge force holds at once.
+inline int gauge_fields_of_force(const GaugeAction& action) {
+    return action.c1 != 0 ? 2 : 0;
+}
 
 void kick(const KickTarget& target, const AlgebraField& force);
 /// With rectangles on many ranks, the lattice needs halos of depth 2.

@@ -2,8 +2,8 @@
 
 #include <stdexcept>
 
-#include "kernels/communication/gauge_halo.hpp"
-#include "kernels/launch.hpp"
+#include "kernels/lattice/gauge_halo.hpp"
+#include "kernels/lattice/launch.hpp"
 
 namespace pfhmc {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <complex>
 
-#include "kernels/fields/noise_stream.hpp"
-#include "kernels/layout/lattice.hpp"
+#include "kernels/algebra/noise_stream.hpp"
+#include "kernels/lattice/lattice.hpp"
 
 namespace pfhmc {
 

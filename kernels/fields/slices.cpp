@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 
 namespace pfhmc {
 namespace {
@@ -62,6 +62,12 @@ Spinor point_source_at(Lattice& lattice, int parity, int time, int component) {
 
 Spinor wall_source(Lattice& lattice, int parity, int time, const NoiseStream& stream) {
     return slice_source(lattice, parity, time, SliceSource::wall, stream);
+}
+
+std::vector<bool> boundary_slices(const Lattice& lattice) {
+    std::vector<bool> slices(lattice.decomposition().lattice[3]);
+    slices.front() = slices.back() = lattice.geometry().open;
+    return slices;
 }
 
 void clear_slices(Spinor& x, const std::vector<bool>& cleared) {

@@ -14,6 +14,8 @@ Spinor point_source_at(Lattice& lattice, int parity, int time, int component);
 /// The same of a source with a random phase in every component of the slice.
 Spinor wall_source(Lattice& lattice, int parity, int time, const NoiseStream& stream);
 
+/// True for each time slice on an open boundary, where quarks vanish.
+std::vector<bool> boundary_slices(const Lattice& lattice);
 /// Zeroes the slices t with cleared[t].
 void clear_slices(Spinor& x, const std::vector<bool>& cleared);
 

@@ -4,7 +4,7 @@
 #include <stdexcept>
 
 #include "kernels/fields/slices.hpp"
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 
 namespace pfhmc {
 namespace {
@@ -13,7 +13,7 @@ void launch_combine(Spinor& out, std::complex<double> a, const Spinor& x, std::c
                     const Spinor* y, ExactSum* norm) {
     with_storage(out.precision(), [&]<class Out>(Out) {
         with_storage(x.precision(), [&]<class In>(In) {
-            constexpr bool has_half = std::is_same_v<Out, Fixed> || std::is_same_v<In, Fixed>;
+            constexpr bool has_half = std::is_same_v<Out, Half> || std::is_same_v<In, Half>;
             if constexpr (has_half && (std::is_same_v<Out, double> || std::is_same_v<In, double>)) {
                 launch_combine(out, a, copy_of(x, Precision::Single), b, y, norm);
             } else {

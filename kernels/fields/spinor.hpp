@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "kernels/fields/noise_stream.hpp"
-#include "kernels/layout/lattice.hpp"
+#include "kernels/algebra/noise_stream.hpp"
+#include "kernels/lattice/lattice.hpp"
 
 namespace pfhmc {
 

@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "kernels/fields/link_store.hpp"
+#include "kernels/layout/link_store.hpp"
 #include "kernels/site/geometry.hpp"
 #include "kernels/types.hpp"
 

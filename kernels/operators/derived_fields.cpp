@@ -5,7 +5,7 @@
 #include <stdexcept>
 
 #include "kernels/errors.hpp"
-#include "kernels/launch.hpp"
+#include "kernels/lattice/launch.hpp"
 
 namespace pfhmc {
 namespace {
@@ -18,15 +18,26 @@ int exponential_order(double coupling) {
     return order;
 }
 
-/// Of a field with so many elements for each site of one parity.
+/// Makes the 16-bit copy of a field with so many elements for each site of one parity.
 template <int N>
 void compress(Lattice& lattice, void* out, void* single, int elements) {
     launch(lattice, {"16-bit copies", 12 * N},
-           Compress<N>{{}, {static_cast<float*>(single)}, {static_cast<Fixed*>(out)}},
+           Compress<N>{{}, {static_cast<float*>(single)}, {static_cast<Half*>(out)}},
            {{elements * lattice.geometry().half_stride}});
 }
 
 }  // namespace
+
+void DerivedFields::count_fields(const DiracAction& action, int site_terms, FieldCounts& counts) {
+    counts.gauge += action.stout.steps;
+    counts.double_algebra += action.stout.steps;
+    if (!action.has_site_term()) return;
+    // The field strength, each A⁻¹, and for multigrid each A.
+    counts.double_blocks += 1 + site_terms;
+    if (counts.single_spinors > 0) counts.single_blocks += site_terms;
+    if (counts.half_spinors > 0) counts.half_blocks += site_terms;
+    if (counts.multigrid) counts.single_blocks += site_terms;
+}
 
 const GaugeField& DerivedFields::source() const {
     if (source_ == nullptr) throw std::logic_error("the Dirac operator has no links");
@@ -81,26 +92,26 @@ void* DerivedFields::hop_links(const DiracAction& action, Precision precision) {
                  build);
 }
 
-SiteTermOf DerivedFields::site_term(const Operator& op) {
+SiteTermOf DerivedFields::site_term(const SiteTerm& a) {
     const SiteTermKernel base{{}, lattice_.geometry()};
     const auto build = [&](void* out) {
         const FieldStrength kernel{
-            base, {clover_links(op.action).data_with_halo()}, {static_cast<double*>(out)}};
+            base, {clover_links(a.action).data_with_halo()}, {static_cast<double*>(out)}};
         launch(lattice_, {"clover leaves", 384 + 576, FieldStrength::flops}, kernel,
                over_both_parities(lattice_));
     };
     void* strengths =
-        fresh(strengths_[op.action.stout], lattice_.sizes().blocks(Precision::Double), build);
-    const double coupling = op.site_kappa * op.action.c_sw;
+        fresh(strengths_[a.action.stout], lattice_.sizes().blocks(Precision::Double), build);
+    const double coupling = a.clover_coupling();
     return {base,
             {static_cast<double*>(strengths)},
             coupling,
-            2 * op.site_kappa * (op.action.c_f - 1),
+            a.boundary_shift(),
             exponential_order(coupling)};
 }
 
-DerivedFields::SiteTerm& DerivedFields::site_term_entry(const Operator& op) {
-    SiteTerm& term = site_terms_[{op.site_kappa, op.action}];
+DerivedFields::SiteTermFields& DerivedFields::site_term_entry(const SiteTerm& a) {
+    SiteTermFields& term = site_terms_[a];
     if (!term.flaw) {
         term.log_sums = lattice_.pool().zeros(2 * sizeof(ExactSum));
         term.flaw = lattice_.pool().zeros(sizeof(std::int64_t));
@@ -108,17 +119,17 @@ DerivedFields::SiteTerm& DerivedFields::site_term_entry(const Operator& op) {
     return term;
 }
 
-void* DerivedFields::inverse_blocks(const Operator& op, Precision precision) {
-    if (!op.action.has_site_term()) return nullptr;
-    SiteTerm& term = site_term_entry(op);
+void* DerivedFields::inverse_blocks(const SiteTerm& a, Precision precision) {
+    if (a.is_one()) return nullptr;
+    SiteTermFields& term = site_term_entry(a);
     const auto invert = [&](void* out) {
-        const SiteTermOf of = site_term(op);
+        const SiteTermOf of = site_term(a);
         lattice_.device().zero(term.log_sums.get(), 2 * sizeof(ExactSum));
         Launch where =
             over_both_parities(lattice_, {static_cast<ExactSum*>(term.log_sums.get()), 2});
         where.maximum = static_cast<std::int64_t*>(term.flaw.get());
         const BlockView<double> blocks{static_cast<double*>(out)};
-        if (op.action.clover == CloverForm::Exponential) {
+        if (a.action.clover == CloverForm::Exponential) {
             launch(lattice_, {"clover inverse", 2 * 576, 13000}, InvertSiteTerm<true>{of, blocks},
                    where);
         } else {
@@ -131,7 +142,7 @@ void* DerivedFields::inverse_blocks(const Operator& op, Precision precision) {
     if (precision == Precision::Double) return exact;
     return fresh(term.inverse[precision], sizes.blocks(precision), [&](void* out) {
         if (precision == Precision::Half) {
-            return compress<18>(lattice_, out, inverse_blocks(op, Precision::Single), 4);
+            return compress<18>(lattice_, out, inverse_blocks(a, Precision::Single), 4);
         }
         launch(lattice_, {"clover inverse", 288 + 144},
                CopyBlocks<float>{{}, {static_cast<double*>(exact)}, {static_cast<float*>(out)}},
@@ -139,19 +150,19 @@ void* DerivedFields::inverse_blocks(const Operator& op, Precision precision) {
     });
 }
 
-void* DerivedFields::direct_blocks(const Operator& op) {
-    void* inverse = inverse_blocks(op, Precision::Double);
+void* DerivedFields::direct_blocks(const SiteTerm& a) {
+    void* inverse = inverse_blocks(a, Precision::Double);
     return fresh(
-        site_term_entry(op).direct, lattice_.sizes().blocks(Precision::Single), [&](void* out) {
+        site_term_entry(a).direct, lattice_.sizes().blocks(Precision::Single), [&](void* out) {
             launch(lattice_, {"clover inverse", 288 + 144, 900},
                    InvertBlocks{{}, {static_cast<double*>(inverse)}, {static_cast<float*>(out)}},
                    {{4 * lattice_.geometry().half_stride}});
         });
 }
 
-std::array<double, 2> DerivedFields::log_determinant(const Operator& op) {
-    if (inverse_blocks(op, Precision::Double) == nullptr) return {0, 0};
-    lattice_.device().copy(lattice_.scratch_sums(), site_term_entry(op).log_sums.get(),
+std::array<double, 2> DerivedFields::log_determinant(const SiteTerm& a) {
+    if (inverse_blocks(a, Precision::Double) == nullptr) return {0, 0};
+    lattice_.device().copy(lattice_.scratch_sums(), site_term_entry(a).log_sums.get(),
                            2 * sizeof(ExactSum));
     const std::vector<double> sums = lattice_.take_scratch_sums(2);
     if (!std::isfinite(sums[0] + sums[1])) check_site_terms();
@@ -160,7 +171,7 @@ std::array<double, 2> DerivedFields::log_determinant(const Operator& op) {
 
 void DerivedFields::check_site_terms() {
     std::string complaint;
-    for (auto& [key, term] : site_terms_) {
+    for (auto& [a, term] : site_terms_) {
         std::int64_t flaw = 0;
         lattice_.device().download(&flaw, term.flaw.get(), sizeof flaw);
         if (!lattice_.world().any(flaw != 0)) continue;
@@ -170,7 +181,7 @@ void DerivedFields::check_site_terms() {
             "the clover term is not positive: at κ = {} and c_sw = {}, A = 1 + κ c_sw C has an "
             "eigenvalue of 0 or less on some site. A smoother field, a smaller c_sw or "
             "dirac.clover = \"exponential\" avoids that",
-            key.first, key.second.c_sw);
+            a.kappa, a.action.c_sw);
     }
     if (!complaint.empty()) throw NumericalFailure(complaint);
 }

@@ -5,7 +5,6 @@
 
 #include <array>
 #include <map>
-#include <tuple>
 
 #include "kernels/fields/dynamics.hpp"
 
@@ -23,6 +22,10 @@ public:
 
     explicit DerivedFields(Lattice& lattice) : lattice_(lattice) {}
 
+    /// Adds the fields that it holds for so many site terms, in the precisions that the counts have
+    /// spinors in.
+    static void count_fields(const DiracAction& action, int site_terms, FieldCounts& counts);
+
     /// They must neither change nor move while anything here is in use.
     void use(const GaugeField& links) { source_ = &links; }
     const GaugeField& source() const;
@@ -34,20 +37,20 @@ public:
 
     void* hop_links(const DiracAction& action, Precision precision);
     /// The blocks of A⁻¹, or null if A is 1.
-    void* inverse_blocks(const Operator& op, Precision precision);
+    void* inverse_blocks(const SiteTerm& a, Precision precision);
     /// Those of A, in single precision.
-    void* direct_blocks(const Operator& op);
+    void* direct_blocks(const SiteTerm& a);
     /// For kernels that work with A itself.
-    SiteTermOf site_term(const Operator& op);
+    SiteTermOf site_term(const SiteTerm& a);
 
     /// Σ ln det A over the even and over the odd sites.
-    std::array<double, 2> log_determinant(const Operator& op);
+    std::array<double, 2> log_determinant(const SiteTerm& a);
     /// Throws RunError if an A that was built since the last call is not positive. Building does
     /// not look, which would make the host wait.
     void check_site_terms();
 
 private:
-    /// Of the links from which it was built.
+    /// The stamp of the links from which a field was built.
     using Stamp = std::uint64_t;
 
     struct Field {
@@ -58,7 +61,7 @@ private:
         std::vector<StoutLevel> levels;
         Stamp stamp = 0;
     };
-    struct SiteTerm {
+    struct SiteTermFields {
         std::map<Precision, Field> inverse;
         Field direct;
         Buffer log_sums, flaw;
@@ -67,14 +70,14 @@ private:
     /// Builds the field by `build(memory)` unless it is up to date.
     template <class Build>
     void* fresh(Field& field, std::size_t bytes, const Build& build);
-    SiteTerm& site_term_entry(const Operator& op);
+    SiteTermFields& site_term_entry(const SiteTerm& a);
 
     Lattice& lattice_;
     const GaugeField* source_ = nullptr;
     std::map<Stout, Smearing> smearings_;
     std::map<std::pair<Stout, Precision>, Field> hop_links_;
     std::map<Stout, Field> strengths_;
-    std::map<std::pair<double, DiracAction>, SiteTerm> site_terms_;
+    std::map<SiteTerm, SiteTermFields> site_terms_;
 };
 
 }  // namespace pfhmc

@@ -1,47 +1,28 @@
 #include "kernels/operators/dirac.hpp"
 
-#include "kernels/communication/spinor_halo.hpp"
+#include "kernels/fields/bundles.hpp"
 #include "kernels/layout/traffic.hpp"
 #include "kernels/operators/derived_fields.hpp"
+#include "kernels/operators/hop_pair.hpp"
+#include "kernels/operators/spinor_halo.hpp"
 
 namespace pfhmc {
 namespace {
 
-/// Calls f(T{}, std::bool_constant<Dagger>{}).
-template <class F>
-void with_variant(Precision precision, Adjoint adjoint, const F& f) {
-    with_storage(precision, [&](auto real) {
-        adjoint == Adjoint::Yes ? f(real, std::true_type{}) : f(real, std::false_type{});
-    });
-}
-
-/// A site reads one spinor's worth of its neighbours and eight links, and writes a spinor.
-template <class T>
-Work hop_work(const Lattice& lattice, const char* name, int more_spinors, int block_pairs) {
-    const double links = std::is_same_v<T, Fixed>
-                             ? 8 * lattice.decomposition().layout.fixed_link_bytes
-                             : 4 * spinor_bytes<T>;
-    return {name, links + (2 + more_spinors + 3 * block_pairs) * spinor_bytes<T>,
-            1320.0 + 96 * more_spinors + DivideBySiteTerm<T>::flops * block_pairs, precision_of<T>};
-}
-
-template <class T>
-HopFusion<T> fused_with(const Spinor& in, const Operator& op, Adjoint adjoint, const Fusion& f) {
-    const double twist2 = op.twist * op.twist;
-    const bool is_first_half = adjoint == Adjoint::No && f.handover != nullptr;
-    return {view<T>(in),
-            -op.kappa * op.kappa,
-            f.scale,
-            f.cg != nullptr ? &f.cg->minus_alpha : nullptr,
-            coefficient(f.shift),
-            view<T>(f.w),
-            view<T>(f.addend),
-            view<T>(f.shadow),
-            twist2,
-            view<T>(twist2 != 0 ? f.k_input : nullptr),
-            is_first_half ? twist2 : 0,
-            view<T>(is_first_half && Dirac::hands_over(op) ? f.handover : nullptr),
-            f.sums_of_input};
+/// The pair of hops that does all that a Fusion asks for.
+HopPair pair_for(Dirac& dirac, const Operator& op, Adjoint adjoint, const Fusion& f) {
+    HopPair pair(dirac, op, adjoint);
+    pair.combine({f.scale, f.shift, f.w, f.addend}).scale_by(f.cg).unless(f.stop);
+    pair.sum(f.sums,
+             f.sums_of_input       ? HopSums::OfInputToo
+             : f.shadow != nullptr ? HopSums::Products
+                                   : HopSums::Norm,
+             f.shadow);
+    if (f.handover != nullptr || f.k_input != nullptr) pair.as_half_of_k(f.k_input, f.handover);
+    if (f.similar) pair.as_similar();
+    if (f.is_packed) pair.with_packed_input();
+    if (f.packs_for_adjoint) pair.packing_for_adjoint();
+    return pair;
 }
 
 void multiply_by_blocks(Spinor& out, int parity, const Spinor& in, void* blocks) {
@@ -68,13 +49,13 @@ void Dirac::use(const GaugeField& links) {
 }
 
 void* Dirac::prepare(Precision precision, const Operator& op) {
-    derived_->inverse_blocks(op, precision);
+    derived_->inverse_blocks(op.site_term(), precision);
     return derived_->hop_links(op.action, precision);
 }
 
 void Dirac::hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, const Operator& op) {
     void* links = prepare(in.precision(), op);
-    void* blocks = derived_->inverse_blocks(op, in.precision());
+    void* blocks = derived_->inverse_blocks(op.site_term(), in.precision());
     with_variant(in.precision(), adjoint, [&]<class T>(T, auto dagger) {
         const Hop<T, dagger, false> kernel{{},
                                            lattice_.geometry(),
@@ -97,93 +78,7 @@ void Dirac::hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, cons
 
 void Dirac::apply_m(Spinor& out, const Spinor& in, Spinor& halfway, const Operator& op,
                     Adjoint adjoint, const Fusion& fusion) {
-    void* links = prepare(in.precision(), op);
-    void* blocks = derived_->inverse_blocks(op, in.precision());
-    // In M† = 1 − κ² H† A⁻¹ H† A⁻¹ the even sites' A⁻¹ comes first, and not last.
-    const bool divides_first = has_similar(op, adjoint) && !fusion.similar;
-    std::optional<Spinor> divided;
-    if (divides_first && fusion.handover == nullptr) {
-        divide_by_site_term(divided.emplace(lattice_, in.precision()), even, in, op);
-    }
-    const Spinor& source = divided ? *divided : divides_first ? *fusion.handover : in;
-    void* last_blocks = divides_first ? nullptr : blocks;
-    const SumTarget sums{fusion.sums, fusion.sums == nullptr     ? 0
-                                      : fusion.sums_of_input     ? 8
-                                      : fusion.shadow != nullptr ? 5
-                                                                 : 1};
-    const int more = 1 + (fusion.w != nullptr) + (fusion.addend != nullptr) +
-                     (fusion.shadow != nullptr) + (blocks != nullptr && fusion.handover != nullptr);
-    const int first_pairs = blocks != nullptr;
-    const int second_pairs = last_blocks != nullptr;
-    const SpinorHalo::Regions& odd_sites = halo_->regions(odd);
-    const SpinorHalo::Regions& even_sites = halo_->regions(even);
-    HopInterleaver* interleaver = lattice_.device().hop_interleaver();
-
-    with_variant(in.precision(), adjoint, [&]<class T>(T, auto dagger) {
-        const Geometry& g = lattice_.geometry();
-        const LinkView<T> u{static_cast<T*>(links)};
-        const auto ghosts = halo_->ghosts<T>(0);
-        Hop<T, dagger, false> first{{},
-                                    g,
-                                    odd,
-                                    u,
-                                    {view<T>(source), ghosts},
-                                    view<T>(halfway),
-                                    {},
-                                    fusion.cg,
-                                    {static_cast<T*>(blocks)}};
-        Hop<T, dagger, true> second{{},
-                                    g,
-                                    even,
-                                    u,
-                                    {view<T>(halfway), ghosts},
-                                    view<T>(out),
-                                    fused_with<T>(in, op, adjoint, fusion),
-                                    nullptr,
-                                    {static_cast<T*>(last_blocks)}};
-        const auto launch_first = [&](const Sites& sites) {
-            launch(lattice_, hop_work<T>(lattice_, "hop", 0, first_pairs), first,
-                   {sites, {}, nullptr, fusion.stop});
-        };
-        const auto launch_second = [&](const Sites& sites) {
-            if (sites.count == 0) return;
-            launch(lattice_, hop_work<T>(lattice_, "fused hop", more, second_pairs), second,
-                   {sites, sums, nullptr, fusion.stop});
-        };
-
-        // The sum of a step length may come with the halo, but not for interleaved hops, the second
-        // of which needs it at once. Only boundary sites have a halo to pack.
-        const bool has_outlets = halo_->has_outlets();
-        const bool steps_late = halo_->is_needed() && interleaver == nullptr;
-        if (steps_late) first.find_step_length = nullptr;
-        if (!has_outlets || !fusion.is_packed)
-            halo_->pack(source, even, dagger, links, fusion.stop);
-        halo_->send(in.precision(), 0);
-        if (interleaver != nullptr) {
-            // The second hop finds its links, its neighbours and `in` in the cache.
-            Work work = hop_work<T>(lattice_, "hop pair", more, first_pairs + second_pairs);
-            work.flops += 1320;
-            account(lattice_, work, (odd_sites.interior.count + even_sites.core.count) / 2, [&] {
-                interleaver->launch_pair(first, odd_sites.interior, second,
-                                         {even_sites.core, sums});
-            });
-        } else {
-            launch_first(odd_sites.interior);
-        }
-        halo_->finish();
-        first.find_step_length = steps_late ? fusion.cg : nullptr;
-        first.outlet = halo_->outlet<T>(odd, dagger, links);
-        if (halo_->is_needed()) launch_first(odd_sites.boundary);
-
-        if (!has_outlets) halo_->pack(halfway, odd, dagger, links, fusion.stop);
-        halo_->send(in.precision(), 0);
-        launch_second(interleaver != nullptr ? even_sites.rim : even_sites.interior);
-        halo_->finish();
-        if (fusion.packs_for_adjoint) second.outlet = halo_->outlet<T>(even, true, links);
-        launch_second(even_sites.boundary);
-    });
-    lattice_.cost +=
-        {1, 2, 0, 2 * traffic::hop(in.precision(), op) + more * traffic::spinor(in.precision())};
+    pair_for(*this, op, adjoint, fusion).apply(out, in, halfway);
 }
 
 void Dirac::apply_m(Spinor& out, const Spinor& in, const Operator& op, Adjoint adjoint,
@@ -194,44 +89,30 @@ void Dirac::apply_m(Spinor& out, const Spinor& in, const Operator& op, Adjoint a
 
 void Dirac::apply_k(Spinor& out, const Spinor& in, const Operator& op, const Fusion& fusion) {
     Spinor image(lattice_, in.precision());
-    std::optional<Spinor> divided;
-    Fusion second = fusion;
-    second.handover = hands_over(op) ? &divided.emplace(lattice_, in.precision()) : nullptr;
-    second.k_input = &in;
-    apply_m(image, in, op, Adjoint::No, {.handover = second.handover});
-    apply_m(out, image, op, Adjoint::Yes, second);
+    std::optional<Spinor> memory;
+    Spinor* divided = op.has_site_term() ? &memory.emplace(lattice_, in.precision()) : nullptr;
+    Spinor halfway(lattice_, in.precision());
+    HopPair(*this, op, Adjoint::No).as_half_of_k(&in, divided).apply(image, in, halfway);
+    pair_for(*this, op, Adjoint::Yes, fusion).as_half_of_k(&in, divided).apply(out, image, halfway);
 }
 
 Stages Dirac::stages(const Spinor& x, const Operator& op, Spinor* out, const Fusion& fusion) {
     Stages stages(lattice_, x.precision());
-    Fusion second = fusion;
-    second.handover = hands_over(op) ? &stages.divided.emplace(lattice_, x.precision()) : nullptr;
-    second.k_input = &x;
-    apply_m(stages.image, x, stages.odd, op, Adjoint::No, {.handover = second.handover});
+    Spinor* divided =
+        op.has_site_term() ? &stages.divided.emplace(lattice_, x.precision()) : nullptr;
+    HopPair(*this, op, Adjoint::No).as_half_of_k(&x, divided).apply(stages.image, x, stages.odd);
     if (out != nullptr) {
-        apply_m(*out, stages.image, stages.image_odd, op, Adjoint::Yes, second);
+        pair_for(*this, op, Adjoint::Yes, fusion)
+            .as_half_of_k(&x, divided)
+            .apply(*out, stages.image, stages.image_odd);
     } else {
         hop(stages.image_odd, odd, stages.left().even, Adjoint::Yes, op);
     }
     return stages;
 }
 
-template <class T>
-Outlet<T> Dirac::outlet(const Operator& op, Adjoint adjoint) {
-    return halo_->outlet<T>(even, adjoint == Adjoint::Yes, prepare(precision_of<T>, op));
-}
-
-template Outlet<double> Dirac::outlet(const Operator&, Adjoint);
-template Outlet<float> Dirac::outlet(const Operator&, Adjoint);
-template Outlet<Fixed> Dirac::outlet(const Operator&, Adjoint);
-
-void Dirac::pack(const Spinor& in, const Operator& op, Adjoint adjoint) {
-    if (!halo_->has_outlets()) return;
-    halo_->pack(in, even, adjoint == Adjoint::Yes, prepare(in.precision(), op), nullptr);
-}
-
 void Dirac::divide_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op) {
-    void* blocks = derived_->inverse_blocks(op, in.precision());
+    void* blocks = derived_->inverse_blocks(op.site_term(), in.precision());
     if (blocks == nullptr) {
         if (&out != &in) assign(out, 1, in);
         return;
@@ -240,7 +121,7 @@ void Dirac::divide_by_site_term(Spinor& out, int parity, const Spinor& in, const
 }
 
 void Dirac::multiply_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op) {
-    multiply_by_blocks(out, parity, in, derived_->direct_blocks(op));
+    multiply_by_blocks(out, parity, in, derived_->direct_blocks(op.site_term()));
 }
 
 HopSource<float> Dirac::with_ghosts(const Spinor& in, int parity, const Operator& op) {
@@ -250,12 +131,22 @@ HopSource<float> Dirac::with_ghosts(const Spinor& in, int parity, const Operator
 }
 
 void Dirac::out_of_similar(Spinor& x, const Operator& op) {
-    void* blocks = derived_->inverse_blocks(op, Precision::Double);
+    void* blocks = derived_->inverse_blocks(op.site_term(), Precision::Double);
     if (blocks == nullptr) return;
     launch(lattice_, {"site term", 5 * spinor_bytes<double>, 2300, Precision::Double},
            MultiplyBySiteTerm{
                {}, lattice_.geometry(), {static_cast<double*>(blocks)}, view<double>(x)},
            over_one_parity(lattice_));
+}
+
+void Dirac::into_system_of_m(Spinor& b, const Operator& op) {
+    apply_gamma5(b);
+    into_similar(b, op);
+}
+
+void Dirac::out_of_system_of_m(Spinor& x, const Operator& op) {
+    out_of_similar(x, op);
+    apply_gamma5(x);
 }
 
 BothParities Dirac::extend_left(Spinor& y, Spinor& y_odd, const Operator& op) {
@@ -265,7 +156,7 @@ BothParities Dirac::extend_left(Spinor& y, Spinor& y_odd, const Operator& op) {
 }
 
 std::array<double, 2> Dirac::log_determinant(const Operator& op) {
-    return derived_->log_determinant(op);
+    return derived_->log_determinant(op.site_term());
 }
 
 void Dirac::check_site_terms() {

@@ -11,9 +11,9 @@ namespace pfhmc {
 
 class DerivedFields;
 class SpinorHalo;
-struct StepLength;
+struct DeviceScale;
 template <class T>
-struct Outlet;
+struct HaloPacker;
 template <class T>
 struct HopSource;
 enum class Stop : std::uint8_t;
@@ -29,27 +29,19 @@ struct Fusion {
     std::complex<double> shift = 0;
     const Spinor* w = nullptr;
     const Spinor* addend = nullptr;  ///< may be `out`
-    /// Takes this rank's |out|²; with a shadow, the next four take in†out and shadow†out.
-    ExactSum* sums = nullptr;
-    const Spinor* shadow = nullptr;
+    ExactSum* sums = nullptr;        ///< takes this rank's |out|²
 
-    /// For solvers: nothing is done once the flag is set.
-    const Stop* stop = nullptr;
-    /// As in a CG: the first hop finds the step length α, and the scale is −α.
-    StepLength* cg = nullptr;
-
-    /// For K in two halves. M leaves here what M† needs beside its input, if anything, and the sum
-    /// is then in†K in. M† is given the same field, and the input of the first half.
-    Spinor* handover = nullptr;
-    const Spinor* k_input = nullptr;
-    /// S⁻¹ M† S in the place of M†; see Dirac::into_similar().
-    bool similar = false;
-    /// With a shadow, three more sums take |in|² and shadow†in.
-    bool sums_of_input = false;
-    /// The kernel that made the input had the operator's outlet, or Dirac::pack() was called.
-    bool is_packed = false;
-    /// The output is that of the first half of K, and M† is told that it is packed.
-    bool packs_for_adjoint = false;
+    // These serve programs that were written for earlier releases. Each stands for the call of
+    // HopPair that is named beside it, which the solvers make themselves.
+    const Spinor* shadow = nullptr;   ///< sum() with HopSums::Products
+    const Stop* stop = nullptr;       ///< unless()
+    DeviceScale* cg = nullptr;        ///< scale_by()
+    Spinor* handover = nullptr;       ///< as_half_of_k()
+    const Spinor* k_input = nullptr;  ///< as_half_of_k()
+    bool similar = false;             ///< as_similar()
+    bool sums_of_input = false;       ///< sum() with HopSums::OfInputToo
+    bool is_packed = false;           ///< with_packed_input()
+    bool packs_for_adjoint = false;   ///< packing_for_adjoint()
 };
 
 /// A field on the even sites, and its hop to the odd ones.
@@ -84,6 +76,7 @@ public:
     /// work that is recorded once and replayed needs it beforehand. Returns the hops' links.
     void* prepare(Precision precision, const Operator& op = {});
     DerivedFields& derived() { return *derived_; }
+    SpinorHalo& halo() { return *halo_; }
 
     /// out = A⁻¹ H in or A⁻¹ H† in, where `parity` is that of `out`.
     void hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, const Operator& op = {});
@@ -94,25 +87,23 @@ public:
                  const Fusion& fusion = {});
     /// out = K in, which may be in place.
     void apply_k(Spinor& out, const Spinor& in, const Operator& op, const Fusion& fusion = {});
+    /// The spinors that K holds for its site term, beside those of the Wilson operator.
+    static int fields_of_site_term(const Operator& op) { return op.has_site_term() ? 1 : 0; }
     /// The stages of x, and K x too if `out` is given.
     Stages stages(const Spinor& x, const Operator& op, Spinor* out = nullptr,
                   const Fusion& fusion = {});
-    /// On many GPUs, the kernel that makes the input of M or of M† can pack its halo. Nothing else
-    /// may be applied in between.
-    template <class T>
-    Outlet<T> outlet(const Operator& op, Adjoint adjoint);
-    /// Stands in for such a kernel.
-    void pack(const Spinor& in, const Operator& op, Adjoint adjoint);
-    /// Whether Fusion::handover is of use.
-    static bool hands_over(const Operator& op) { return op.action.has_site_term(); }
 
     /// M† may take one more pass over the fields than M, but S⁻¹ M† S never does. These are
     /// x ← S⁻¹ x and x ← S x in double precision; for M, and for the Wilson operator, S is 1.
     static bool has_similar(const Operator& op, Adjoint adjoint) {
-        return adjoint == Adjoint::Yes && op.action.has_site_term();
+        return adjoint == Adjoint::Yes && op.has_site_term();
     }
     void into_similar(Spinor& x, const Operator& op) { divide_by_site_term(x, even, x, op); }
     void out_of_similar(Spinor& x, const Operator& op);
+    /// M† = γ5 A M A⁻¹ γ5, so whatever solves with M solves M† x = b too. These are b ← A⁻¹ γ5 b
+    /// before that solve and x ← γ5 A x after it, in double precision.
+    void into_system_of_m(Spinor& b, const Operator& op);
+    void out_of_system_of_m(Spinor& x, const Operator& op);
 
     /// Makes y, and `y_odd`, the left vector of a derivative.
     BothParities extend_left(Spinor& y, Spinor& y_odd, const Operator& op);
@@ -131,8 +122,14 @@ public:
     std::array<double, 2> log_determinant(const Operator& op);
     /// Throws RunError if an A that was used since the last call is not positive.
     void check_site_terms();
-    /// Those of the hops.
+    /// The links that the hops use.
     const GaugeField& smeared_links(const Operator& op);
+
+    // Release 0.2 had these here, which are now HopPair's input_packer() and pack_input().
+    template <class T>
+    HaloPacker<T> outlet(const Operator& op, Adjoint adjoint);
+    void pack(const Spinor& in, const Operator& op, Adjoint adjoint);
+    static bool hands_over(const Operator& op) { return op.has_site_term(); }
 
 private:
     Lattice& lattice_;

@@ -1,6 +1,6 @@
 #include "kernels/operators/quark_derivative.hpp"
 
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 #include "kernels/layout/traffic.hpp"
 #include "kernels/operators/derived_fields.hpp"
 
@@ -29,6 +29,21 @@ void add_inserted_loops(AlgebraField& force, const GaugeField& links, const Gaug
 
 }  // namespace
 
+int QuarkDerivative::gauge_fields(const DiracAction& action) {
+    const int leaves = action.c_sw != 0 ? 2 : 0;
+    const int smearing = action.stout.steps > 0 ? 1 : 0;
+    return action.stout.clover ? std::max(leaves, smearing) : leaves + smearing;
+}
+
+void QuarkDerivative::count_fields(const DiracAction& action, bool has_single_force,
+                                   FieldCounts& counts) {
+    ++counts.double_algebra;
+    if (has_single_force) ++counts.single_algebra;
+    if (!action.has_site_term()) return;
+    ++counts.double_blocks;
+    if (has_single_force) ++counts.single_blocks;
+}
+
 void QuarkDerivative::add(const Operator& op, std::complex<double> weight, const BothParities& y,
                           const Spinor& x, const Stages& of_x) {
     Lattice& lattice = dirac_.lattice();
@@ -42,7 +57,7 @@ void QuarkDerivative::add(const Operator& op, std::complex<double> weight, const
     if (op.action.c_sw == 0) return;
 
     // N_e = (X − MX) Y_e† and N_o = X_o Y_o†, where each odd part still lacks a factor κ.
-    Buffer& blocks = by_site_term(op).blocks[slot];
+    Buffer& blocks = by_site_term(op.site_term()).blocks[slot];
     const bool has_blocks = static_cast<bool>(blocks);
     if (!has_blocks) blocks = lattice.pool().acquire(lattice.sizes().blocks(precision));
     lattice.cost.bytes += 14 * traffic::spinor(precision);
@@ -69,16 +84,16 @@ void QuarkDerivative::add(const Operator& op, std::complex<double> weight, const
 
 void QuarkDerivative::add_log_determinant(const Operator& op, double weight) {
     action_ = op.action;
-    if (op.action.c_sw != 0) by_site_term(op).log_determinant += weight_ * weight;
+    if (op.action.c_sw != 0) by_site_term(op.site_term()).log_determinant += weight_ * weight;
 }
 
 void QuarkDerivative::add_force(const AlgebraField& force) {
     kick({double_force(), -weight_}, force);
 }
 
-QuarkDerivative::BySiteTerm& QuarkDerivative::by_site_term(const Operator& op) {
-    if (by_site_term_ && by_site_term_->op.site_kappa != op.site_kappa) pass_to_leaves();
-    if (!by_site_term_) by_site_term_ = BySiteTerm{op};
+QuarkDerivative::BySiteTerm& QuarkDerivative::by_site_term(const SiteTerm& a) {
+    if (by_site_term_ && by_site_term_->a != a) pass_to_leaves();
+    if (!by_site_term_) by_site_term_ = BySiteTerm{a};
     return *by_site_term_;
 }
 
@@ -93,10 +108,10 @@ void QuarkDerivative::pass_to_leaves() {
     }
     const auto pass = [&]<bool Exponential>() {
         const SiteTermToLeaves<Exponential> kernel{
-            dirac_.derived().site_term(pending.op),
+            dirac_.derived().site_term(pending.a),
             {static_cast<double*>(pending.blocks[double_slot].get())},
             {static_cast<float*>(pending.blocks[single_slot].get())},
-            {static_cast<double*>(dirac_.derived().inverse_blocks(pending.op, Precision::Double))},
+            {static_cast<double*>(dirac_.derived().inverse_blocks(pending.a, Precision::Double))},
             pending.log_determinant,
             accumulate,
             {by_magnetic_->data_to_change()},
@@ -151,7 +166,7 @@ void QuarkDerivative::through_smearing(AlgebraField& force) {
 }
 
 AlgebraField QuarkDerivative::finish() {
-    if (!action_.has_way_back() && by_links_[single_slot] && !by_links_[double_slot]) {
+    if (!action_.needs_chain_rule() && by_links_[single_slot] && !by_links_[double_slot]) {
         return std::move(*by_links_[single_slot]);
     }
     pass_to_leaves();

@@ -149,18 +149,18 @@ template <class T>
 struct BiCgHalfStep : Kernel<T> {
     BiCgStepLength step;
     SpinorView<T> r, v;
-    Outlet<T> outlet;
+    HaloPacker<T> packer;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site, const BiCgScalars& scalars) const {
         if (!scalars.is_running()) return;
-        const auto minus_alpha = spread<typename Site::Value>(-scalars.alpha);
+        const auto value = spread<typename Site::Value>(-scalars.alpha);
         const Pieces<T, Site> at(site);
         PFHMC_UNROLL
         for (int k = 0; k < at.count; ++k) {
-            at.set(r, k, multiply_add(minus_alpha, at(v, k), at(r, k)));
+            at.set(r, k, multiply_add(value, at(v, k), at(r, k)));
         }
-        outlet.pack(site, r);
+        packer.pack(site, r);
     }
 };
 
@@ -171,7 +171,7 @@ struct BiCgUpdate : Kernel<T> {
     BiCgAdvance step;
     SpinorView<RealOf<T>> x;
     SpinorView<T> r, p, v, t;
-    Outlet<T> outlet;
+    HaloPacker<T> packer;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site, const BiCgScalars& scalars) const {
@@ -190,7 +190,7 @@ struct BiCgUpdate : Kernel<T> {
             at.set(r, k, residual);
             at.set(p, k, multiply_add(beta, multiply_add(-omega, at(v, k), old), residual));
         }
-        outlet.pack(site, p);
+        packer.pack(site, p);
     }
 };
 

@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "kernels/recurrences/status.hpp"
+#include "kernels/site/device_scale.hpp"
 #include "kernels/site/halo.hpp"
 #include "kernels/types.hpp"
 
@@ -30,8 +31,8 @@ struct Shift {
     bool passed;
 };
 
-/// The sums are p†Kp or |b|², and |r|².
-struct CgState : StepLength {
+/// The sums are p†Kp or |b|², and |r|². The scale is −α.
+struct CgState : DeviceScale {
     static constexpr int max_shifts = 256;
 
     SolverStatus status;
@@ -75,7 +76,7 @@ struct CgState : StepLength {
             }
         }
         previous_alpha = alpha;
-        alpha = -minus_alpha;
+        alpha = -value;
     }
 
     /// Half of the tolerance², which leaves room for rounding that no refresh corrects.
@@ -252,7 +253,7 @@ struct CgUpdate : Kernel<T> {
     SpinorView<RealOf<T>> x;
     SpinorView<T> p, r;
     bool solutions_only;
-    Outlet<T> outlet{};
+    HaloPacker<T> packer{};
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
@@ -277,7 +278,7 @@ struct CgUpdate : Kernel<T> {
             at.set(p, k, V(CgState::magnification) * at(p, k));
             at.set(r, k, V(CgState::magnification) * at(r, k));
         }
-        outlet.pack(site, p);
+        packer.pack(site, p);
     }
 
 private:

@@ -41,16 +41,6 @@ PFHMC_HD bool is_finite(double value) {
     return value - value == 0;
 }
 
-/// −α = −numerator / sums[0], which an operator can work out beside a hop that does not need it
-/// yet.
-struct StepLength {
-    ExactSum sums[2];  ///< the second is its owner's
-    double numerator;
-    double minus_alpha;
-
-    PFHMC_HD void find() { minus_alpha = -(numerator / sums[0].take()); }
-};
-
 /// A scalar step runs begin(), then each(k) for k < count() in parallel, then end().
 struct ScalarStep {
     PFHMC_HD int count() const { return 0; }

@@ -11,7 +11,7 @@ namespace pfhmc {
 
 using CoarseView = View<float, 12>;
 /// An element is twelve rows of one column.
-using CoarseMatrixView = View<Fixed, 12>;
+using CoarseMatrixView = View<Half, 12>;
 
 /// Coarse sites are numbered parity · half_stride + index. Each has several elements of a field,
 /// and several calls of a launch, which stand so that a tile of sites is side by side.
@@ -46,7 +46,7 @@ struct BlockSite {
 struct BlockKernel : CoarseKernel {
     Geometry block;  ///< its edges are those of a block
     int fine_stride[4];
-    SpinorView<Fixed> basis;
+    SpinorView<Half> basis;
 
     PFHMC_HD int corner_of(int site) const {
         const Point p = coarse.point(parity_of(site), index_of(site));

@@ -4,9 +4,10 @@
 #include <variant>
 
 #include "kernels/algebra/spin.hpp"
-#include "kernels/recurrences/status.hpp"
 #include "kernels/site/blocks.hpp"
+#include "kernels/site/device_scale.hpp"
 #include "kernels/site/halo.hpp"
+#include "kernels/site/hop_prefetch.hpp"
 
 namespace pfhmc {
 
@@ -43,13 +44,13 @@ struct Hop : Kernel<T> {
     HopSource<T> in;
     SpinorView<T> out;
     HopFusion<T> fusion;
-    /// Spares a solver a launch.
-    StepLength* find_step_length = nullptr;
+    /// A plain hop works this out on the side, for the fused hop that follows it.
+    DeviceScale* scale_to_find = nullptr;
     BlockView<T> blocks{};
-    Outlet<T> outlet{};  ///< of `divided` if there is one, and otherwise of `out`
+    HaloPacker<T> packer{};  ///< of `divided` if there is one, and otherwise of `out`
 
     PFHMC_HD void once() const {
-        if (!Fused && find_step_length != nullptr) find_step_length->find();
+        if (!Fused && scale_to_find != nullptr) scale_to_find->find();
     }
 
     template <class Site>
@@ -74,40 +75,22 @@ struct Hop : Kernel<T> {
                 site.store(fusion.divided, site.index, sum);
             }
         }
-        if constexpr (!Fused || !Dagger) outlet.pack(site, fusion.divided ? fusion.divided : out);
+        if constexpr (!Fused || !Dagger) packer.pack(site, fusion.divided ? fusion.divided : out);
     }
 
 private:
+    /// sum += (1 ∓ γ_μ) U_μ(x) ψ(x + μ) + (1 ± γ_μ) U_μ(x − μ)† ψ(x − μ), with the upper signs for
+    /// H.
     template <int Mu, class Site, class V>
     PFHMC_HD void add_axis(Site& site, const Point& p, FullSpinor<V>& sum) const {
         constexpr int sign = Dagger ? 1 : -1;
         const int link = geometry.link_index(parity, Mu, site.index);
         const auto h = ahead<Mu, sign>(site, geometry, p, in);
-        // Neighbours in t, and ahead in z, are not in the cache; each axis fetches a quarter.
-        const auto next_link = site.lookahead(links, link);
-        const auto next_in = site.lookahead(in.field, geometry.neighbour_index(p, forwards(3)));
-        const auto next_out = site.lookahead(out, site.index);
-        const auto next_back = site.lookahead(in.field, geometry.neighbour_index(p, backwards(3)));
-        const auto next_beside = site.lookahead(in.field, geometry.neighbour_index(p, forwards(2)));
-        const auto next_x = site.lookahead(fusion.x, site.index);
-        const auto next_shadow = site.lookahead(fusion.shadow ? fusion.shadow : out, site.index);
-        const int before = geometry.neighbour_index(p, backwards(Mu));
-        const auto next_link_behind =
-            site.lookahead(links, geometry.link_index(1 - parity, Mu, before));
-        add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, [&](int k) {
-                                        next_link.request(k, 6);
-                                        next_in.request(6 * Mu + k, 24);
-                                        next_back.request(6 * Mu + k, 24);
-                                    }));
+        const auto fetch = prefetches_of_hop<Mu, Fused>(site, *this, p);
+        add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, fetch.while_ahead));
         site.settle(sum);
-        add_reconstructed<Mu, -sign>(sum,
-                                     behind<Mu, -sign>(site, geometry, p, links, in, [&](int k) {
-                                         next_link_behind.request(k, 6);
-                                         next_out.request(6 * Mu + k, 24);
-                                         next_beside.request(6 * Mu + k, 24);
-                                         if (Fused) next_x.request(6 * Mu + k, 24);
-                                         if (Fused) next_shadow.request(6 * Mu + k, 24);
-                                     }));
+        add_reconstructed<Mu, -sign>(
+            sum, behind<Mu, -sign>(site, geometry, p, links, in, fetch.while_behind));
         site.settle(sum);
     }
 
@@ -231,7 +214,7 @@ private:
 template <int N>
 struct Compress : Kernel<float> {
     View<float, N> in;
-    View<Fixed, N> out;
+    View<Half, N> out;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
@@ -249,7 +232,7 @@ using HopKernels = std::variant<Hop<T, false, false>, Hop<T, true, false>, Hop<T
                                 DivideBySiteTerm<T>, OuterProduct<T>, SiteOuterProduct<T>, More...>;
 
 template <class T>
-using DiracKernel = std::conditional_t<std::is_same_v<T, Fixed>,
+using DiracKernel = std::conditional_t<std::is_same_v<T, Half>,
                                        HopKernels<T, Compress<6>, Compress<18>>, HopKernels<T>>;
 
 }  // namespace pfhmc

@@ -91,7 +91,7 @@ PFHMC_HD auto ghost_of(Site& site, const Geometry& geometry, LinkView<T> links, 
 /// For a kernel that makes the input of a hop: it fills the send buffer as PackHalo would, on a
 /// backend whose sites can. Nothing is done if `send` is null.
 template <class T>
-struct Outlet {
+struct HaloPacker {
     Geometry geometry;
     int parity;
     LinkView<T> links;

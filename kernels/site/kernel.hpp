@@ -33,14 +33,15 @@
 
 #include "kernels/algebra/complex.hpp"
 #include "kernels/site/geometry.hpp"
+#include "kernels/types.hpp"
 
 namespace pfhmc {
 
 /// The storage of Precision::Half. A backend lays its fields out as it likes.
-struct Fixed {};
+struct Half {};
 
 template <class T>
-using RealOf = std::conditional_t<std::is_same_v<T, Fixed>, float, T>;
+using RealOf = std::conditional_t<std::is_same_v<T, Half>, float, T>;
 
 /// Elements of N complex numbers of type T, in the backend's layout. May be null.
 template <class T, int N>
@@ -83,7 +84,7 @@ concept HasStep = requires(K kernel) {
 /// one the piece is the whole.
 template <class T, class Site>
 struct Pieces {
-    static constexpr int count = std::is_same_v<T, Fixed> ? 1 : 6;
+    static constexpr int count = std::is_same_v<T, Half> ? 1 : 6;
 
     PFHMC_HD explicit Pieces(Site& site) : site(site) {}
 

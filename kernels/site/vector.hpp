@@ -2,9 +2,7 @@
 #pragma once
 
 #include <type_traits>
-#include <variant>
 
-#include "kernels/recurrences/steps.hpp"
 #include "kernels/site/kernel.hpp"
 
 namespace pfhmc {
@@ -23,7 +21,7 @@ struct Combine : Kernel<std::common_type_t<RealOf<Out>, RealOf<In>>> {
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
         using V = typename Site::Value;
-        const Pieces<std::conditional_t<std::is_same_v<In, Fixed>, In, Out>, Site> at(site);
+        const Pieces<std::conditional_t<std::is_same_v<In, Half>, In, Out>, Site> at(site);
         PFHMC_UNROLL
         for (int k = 0; k < at.count; ++k) {
             auto v = spread<V>(a) * at(x, k);
@@ -47,14 +45,5 @@ struct Dot : Kernel<T> {
         for (int k = 0; k < 6; ++k) add_dot(site.totals, site.pair(x, k), site.pair(y, k));
     }
 };
-
-using HalfVectorKernel =
-    std::variant<Combine<Fixed, float>, Combine<float, Fixed>, Combine<Fixed, Fixed>, Dot<Fixed>,
-                 CgUpdate<Fixed>, BiCgHalfStep<Fixed>, BiCgUpdate<Fixed>>;
-
-using VectorKernel =
-    std::variant<Combine<double, double>, Combine<double, float>, Combine<float, double>,
-                 Combine<float, float>, Dot<float>, Dot<double>, CgUpdate<float>, CgUpdate<double>,
-                 BiCgHalfStep<float>, BiCgHalfStep<double>, BiCgUpdate<float>, BiCgUpdate<double>>;
 
 }  // namespace pfhmc

@@ -1,6 +1,6 @@
 // Launches for tests/tools/test_gpu_calls.py, which gives them made-up times and sees which block
 // size the last one gets.
-#include "kernels/launch.hpp"
+#include "kernels/fields/spinor_view.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/fields.hpp"
 

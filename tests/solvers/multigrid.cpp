@@ -23,27 +23,20 @@ TEST_CASE("the coarse operator is the fine one between the basis and its adjoint
         Spinor vector = vectors.emplace_back(bench.lattice).spinor();
         assign(vector, 1, bench.noise(k));
     }
-    CoarseOperator coarse(bench.dirac);
-    coarse.set_basis(vectors, op);
-    coarse.project(op);
+    Aggregation transfer(bench.dirac);
+    transfer.set_basis(vectors, op);
+    transfer.project(op);
 
     const Spinor v = vectors[4].spinor();
-    Spinor image(bench.lattice, Precision::Single);
+    Column column(bench.lattice);
+    Spinor image = column.spinor();
     bench.dirac.apply_m(image, v, op, Adjoint::No);
-    CoarseOperator::Field source = coarse.make_field();
-    CoarseOperator::Field solution = coarse.make_field();
+    LevelOperator& coarse = transfer.coarse_system();
     Column residual = coarse.make_column();
-    coarse.restrict(source, image);
-    coarse.reduce_source(residual, source, op.kappa);
-    Gcr(8, [&] {
-        return coarse.make_column();
-    }).run(solution[even], false, residual, 1e-10, 8, [&](Column& z, Column& w, const Column& r) {
-        const std::complex<double> one = 1;
-        add_multiples(z, 0, {&r, 1}, {&one, 1});
-        coarse.apply_schur(w, r, op.kappa);
-    });
-    coarse.complete(solution, source, op.kappa);
-    coarse.prolong(image, solution);
+    Column solution = coarse.make_column();
+    transfer.restrict(residual, column, op);
+    MultigridLevel(coarse, 8).run_gcr(solution, false, residual, 1e-10, 8, op);
+    transfer.prolong(column, solution, op);
     // The basis, the hops and the inverses are each rounded, on x86 to 15 bits.
     CHECK(relative_difference(download(image, even), download(v, even)) < 6 * 0x1p-14);
 }

@@ -122,7 +122,7 @@ def test_second_trajectory_in_16_bits(second_trajectory):
     # The host also waits for each replaced residual, which on 4⁴ comes every few iterations.
     assert_within_limits(counts, waits=0.5)
     # 8 spinors of 52 bytes, and 8 links of 8 numbers.
-    assert counts.requested_by_hop("pfhmc::Fixed", 52) == pytest.approx(544, rel=0.02)
+    assert counts.requested_by_hop("pfhmc::Half", 52) == pytest.approx(544, rel=0.02)
     assert site_kernels_with_stack(counts) == []
 
 

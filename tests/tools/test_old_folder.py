@@ -1,4 +1,4 @@
-"""A folder that release 0.1.0 wrote, with version 1 of every format."""
+"""Folders of earlier releases: one of 0.1.0, and one that 0.2.0 left within its tuning."""
 
 import json
 import shutil
@@ -49,3 +49,38 @@ def test_it_goes_on_with_its_own_action_and_noise(pfhmc, folder, read_history):
     assert json.loads((folder / "run.json").read_text())["measurements_version"] == 2
     mixed = pfhmc.json("summary", folder)
     assert (mixed["m_pi"]["measurements"], mixed["m_pcac"]["measurements"]) == (3, 1)
+
+
+def tuning_state(checkpoint):
+    content = checkpoint.read_bytes()
+    record = content[content.index(b'{"format":"pfhmc-checkpoint"') :].decode("latin-1")
+    return json.JSONDecoder().raw_decode(record)[0]["tuning"]
+
+
+def keys_in(value, path=""):
+    if isinstance(value, list):
+        return {key for item in value for key in keys_in(item, path)}
+    if isinstance(value, dict):
+        return {key for name, member in value.items() for key in keys_in(member, f"{path}.{name}")}
+    return {path}
+
+
+def test_a_tuning_goes_on_with_all_that_it_had_learnt(pfhmc, tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("folder_in_mid_tuning"), tmp_path / "run")
+    (tmp_path / "config.json").write_text(json.dumps(legs(folder)[0]["config"]))
+    old = tuning_state(folder / "checkpoint_000016.ildg")
+    assert "searching" not in pfhmc("run", "config.json", until(17)).stderr
+    new = tuning_state(folder / "checkpoint_000017.ildg")
+    assert keys_in(new) == keys_in(old)
+    assert (new["begin"], new["has_solvers"], new["plaquettes"][:-1]) == (
+        0,
+        True,
+        old["plaquettes"],
+    )
+    for key in ("terms", "caution"):
+        assert new["experience"][key] == old["experience"][key]
+    assert new["experience"]["sightings"][:-1] == old["experience"]["sightings"] != []
+
+    # What release 0.2.0 chose when it went on itself.
+    chosen = "gauge ×4, q0.det(0.13) ×3, q1.R1-6 ×2"
+    assert f"acceptance of 0.88 ± 0.02: {chosen}" in pfhmc("run", "config.json", until(21)).stderr

@@ -8,7 +8,7 @@
 #include "host/engine.hpp"
 #include "host/run/leg_review.hpp"
 #include "kernels/errors.hpp"
-#include "kernels/layout/lattice.hpp"
+#include "kernels/lattice/lattice.hpp"
 #include "tools/cli/commands.hpp"
 
 namespace pfhmc {

@@ -1,3 +1,4 @@
+#include "host/advice/advice.hpp"
 #include "host/config/limits.hpp"
 #include "host/io/collective.hpp"
 #include "host/io/file.hpp"

@@ -4,9 +4,10 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "host/advice/advice.hpp"
+#include "host/config/ensemble.hpp"
 #include "host/io/collective.hpp"
 #include "host/io/file.hpp"
-#include "host/run/ensemble.hpp"
 #include "host/tune/chooser.hpp"
 #include "tools/cli/backend_notice.hpp"
 #include "tools/cli/commands.hpp"

@@ -3,8 +3,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "host/config/ensemble.hpp"
 #include "host/config/label.hpp"
-#include "host/run/ensemble.hpp"
 #include "tools/cli/measure_files.hpp"
 #include "tools/cli/measure_output.hpp"
 #include "tools/cli/measure_report.hpp"

@@ -5,13 +5,13 @@
 #include <map>
 #include <nlohmann/json.hpp>
 
+#include "host/config/ensemble.hpp"
 #include "host/config/label.hpp"
 #include "host/config/limits.hpp"
 #include "host/io/collective.hpp"
 #include "host/io/field_name.hpp"
 #include "host/io/label_record.hpp"
 #include "host/measure/measure.hpp"
-#include "host/run/ensemble.hpp"
 #include "host/run/field_noise.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/layout/decomposition.hpp"

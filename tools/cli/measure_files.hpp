@@ -10,8 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "host/folder/folder_labels.hpp"
 #include "host/io/gauge_file.hpp"
-#include "host/run/folder_labels.hpp"
 #include "host/simulation.hpp"
 #include "tools/cli/commands.hpp"
 

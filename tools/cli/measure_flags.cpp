@@ -75,8 +75,7 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
     }
     config.machine.grid = options.grid;
     apply_flags(options, config.measure.request);
-    const auto is_twisted = [](const QuarkConfig& quark) { return quark.twisted_mass > 0; };
-    if (config.measure.request.reweighting > 0 && std::ranges::none_of(config.quarks, is_twisted)) {
+    if (config.measure.request.reweighting > 0 && !config.is_reweighted()) {
         throw InputError(
             "--reweighting: no quark of the config has a twisted_mass, so there is no weight to "
             "measure");

@@ -7,10 +7,10 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "host/config/ensemble.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/measure_folder.hpp"
 #include "host/io/field_name.hpp"
-#include "host/run/ensemble.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/measure_folder.hpp"
 #include "host/run/stop.hpp"
 #include "kernels/errors.hpp"
 #include "tools/cli/measure_files.hpp"

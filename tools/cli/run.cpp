@@ -6,8 +6,8 @@
 #include <nlohmann/json.hpp>
 
 #include "host/config/label.hpp"
+#include "host/folder/folder_files.hpp"
 #include "host/run/chain.hpp"
-#include "host/run/folder_files.hpp"
 #include "kernels/errors.hpp"
 #include "tools/cli/backend_notice.hpp"
 #include "tools/cli/commands.hpp"

@@ -3,13 +3,13 @@
 #include <nlohmann/json.hpp>
 
 #include "host/action/term_plan.hpp"
+#include "host/advice/idle_keys.hpp"
 #include "host/config/choices.hpp"
-#include "host/config/idle_keys.hpp"
 #include "host/config/names.hpp"
+#include "host/folder/checkpoint_state.hpp"
 #include "host/io/collective.hpp"
 #include "host/io/file.hpp"
 #include "host/io/gauge_file.hpp"
-#include "host/run/checkpoint_state.hpp"
 #include "tools/cli/backend_notice.hpp"
 #include "tools/cli/commands.hpp"
 

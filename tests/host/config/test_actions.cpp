@@ -1,8 +1,9 @@
 #include <nlohmann/json.hpp>
 
-#include "host/action/rational.hpp"
+#include "host/advice/advice.hpp"
 #include "host/config/label.hpp"
 #include "host/config/limits.hpp"
+#include "host/config/rational.hpp"
 #include "tests/host/config/samples.hpp"
 #include "tests/support/catch.hpp"
 

@@ -65,7 +65,7 @@ TEST_CASE("every improved term keeps its heat bath's identity, and its force is 
     }
 }
 
-TEST_CASE("the way back through stout links has no trouble with a cold field") {
+TEST_CASE("the chain rule through stout links has no trouble with a cold field") {
     Chain chain(
         improved_config(stout_everywhere, {"hmc.start=cold", "solver.force_tolerance=1e-10"}));
     ActionTerm& term = chain.hmc.dynamics().term(1);
@@ -73,7 +73,7 @@ TEST_CASE("the way back through stout links has no trouble with a cold field") {
     CHECK(force_error(term, chain.engine.links, {1, 1, NoiseStream::momenta}) < 1e-7);
 }
 
-TEST_CASE("terms that share the way back give the sum of their own forces, and take it once") {
+TEST_CASE("terms that share the chain rule give the sum of their own forces, and take it once") {
     const std::string action =
         GENERATE(as<std::string>{}, standard_clover, open_and_twisted, stout_hops);
     // The polynomials' forces are in single precision, and the others in double.

@@ -3,11 +3,11 @@
 #include <fmt/format.h>
 
 #include "host/config/label.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/measure_folder.hpp"
 #include "host/io/checksum.hpp"
 #include "host/io/label_record.hpp"
 #include "host/io/lime.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/measure_folder.hpp"
 #include "tests/host/io/fixtures.hpp"
 #include "tests/support/catch.hpp"
 

@@ -1,10 +1,10 @@
 #include <limits>
 #include <random>
 
-#include "host/run/checkpoint_state.hpp"
-#include "host/run/folder_files.hpp"
-#include "host/run/journal.hpp"
-#include "host/run/time_limit.hpp"
+#include "host/folder/checkpoint_state.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/folder/journal.hpp"
+#include "host/time_limit.hpp"
 #include "kernels/errors.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/environment.hpp"

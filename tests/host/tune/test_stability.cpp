@@ -98,7 +98,7 @@ TEST_CASE("a spike gives more steps to the term nearest to instability, and to n
 
     // With no spike, or no term near its limit, the forecast as a whole was too low.
     CHECK(std::abs(before.after_excess(terms, 5 * before(terms).variance, false).scale - 5) < 1e-9);
-    const Caution far = before.after_excess(with_steps(30, 40, 20), 100, true);
+    const SafetyFactors far = before.after_excess(with_steps(30, 40, 20), 100, true);
     CHECK(far.scale == 30);
     CHECK(far.top_frequencies.empty());
 }

@@ -1,0 +1,16 @@
+// Names that earlier releases had in kernels/. No source of ours uses them.
+#pragma once
+
+namespace pfhmc {
+
+struct DeviceScale;
+struct Half;
+template <class T>
+struct HaloPacker;
+
+using StepLength = DeviceScale;
+using Fixed = Half;
+template <class T>
+using Outlet = HaloPacker<T>;
+
+}  // namespace pfhmc

@@ -1,0 +1,103 @@
+#include "host/config/ensemble.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "host/config/changes.hpp"
+#include "host/config/key.hpp"
+#include "kernels/errors.hpp"
+
+namespace pfhmc {
+namespace {
+
+bool has_only_doublets(const Json& identity) {
+    const Json& quarks = identity.at("quarks");
+    return std::all_of(quarks.begin(), quarks.end(),
+                       [](const Json& quark) { return quark.at("flavours") == 2; });
+}
+
+/// The keys of the action and of one more role, whether they are in use or not.
+Json identity_of(Config config, Role more) {
+    Json identity = write_keys(config_keys(), Place(config), [&](const Key& key, const Place&) {
+        return (key.has(Role::Action) || key.has(more)) && !key.has(Trait::Synonym);
+    });
+    // Stored identities have κ first.
+    const auto reorder = [](Json& section) {
+        Json ordered{{"kappa", section.at("kappa")}};
+        ordered.update(section);
+        section = ordered;
+    };
+    std::for_each(identity["quarks"].begin(), identity["quarks"].end(), reorder);
+    if (identity.contains("measure")) reorder(identity["measure"]);
+    return identity;
+}
+
+void add_missing(Json& stored, const Json& defaults) {
+    if (stored.is_object() && defaults.is_object()) {
+        for (const auto& item : defaults.items()) {
+            if (!stored.contains(item.key())) stored[item.key()] = item.value();
+            add_missing(stored[item.key()], item.value());
+        }
+    } else if (stored.is_array() && defaults.is_array() && stored.size() == defaults.size()) {
+        for (std::size_t k = 0; k < stored.size(); ++k) add_missing(stored[k], defaults[k]);
+    }
+}
+
+}  // namespace
+
+Json action_identity(const Config& config) {
+    return identity_of(config, Role::Action);
+}
+
+Json chain_identity(const Config& config) {
+    return identity_of(config, Role::Noise);
+}
+
+Json measurement_identity(const Config& config) {
+    return identity_of(config, Role::Measurement);
+}
+
+Json with_later_keys(Json stored, Json (*identity)(const Config&)) {
+    Config defaults;
+    defaults.quarks.resize(stored.at("quarks").size());
+    add_missing(stored, identity(defaults));
+    return stored;
+}
+
+std::string identity_differences(const Json& there, const Json& here) {
+    std::string text;
+    for (const Change& change : find_changes(there, here)) {
+        if (change.key != "quarks") {
+            text +=
+                fmt::format("\n  {} is {} there and {} here", change.key, change.from, change.to);
+            continue;
+        }
+        text += fmt::format(
+            "\n  quarks: the number of {} is {} there and {} here",
+            has_only_doublets(there) && has_only_doublets(here) ? "doublets" : "entries",
+            there.at("quarks").size(), here.at("quarks").size());
+    }
+    return text;
+}
+
+std::string action_differences(const Config& there, const Config& here) {
+    return identity_differences(action_identity(there), action_identity(here));
+}
+
+std::optional<Config> parse_action(const std::string& text) {
+    const Json whole = Json::parse(text, nullptr, false);
+    Json action = Json::object();
+    for (const Key& key : config_keys()) {
+        const std::string name(key.name);
+        if (key.has(Role::Action) && whole.contains(name)) action[name] = whole.at(name);
+    }
+    try {
+        return parse_config(json_text(action), "label", {}, ConfigUse::Measure);
+    } catch (const InputError&) {
+        return std::nullopt;
+    }
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,21 @@
+// The values and members of those keys that are no plain number, name or flag.
+#pragma once
+
+#include "host/config/values.hpp"
+
+namespace pfhmc::special_values {
+
+/// The version of the format, which is the same in all that we write.
+Member version();
+/// "cold", "hot" or {"file": PATH}, for HmcConfig's `start` and `start_file`.
+Member start();
+Values starts();
+/// The three flags that are open where a quark has no `filters`.
+Member open_filters();
+Values ensemble_names();
+/// The time slices of the config's lattice.
+Values times();
+/// A count of noise vectors, or a flag for the usual count.
+Values sources_or_flag();
+
+}  // namespace pfhmc::special_values

@@ -1,0 +1,109 @@
+// out = M in or M† in by two hops, the second of which does more in the same pass over the fields.
+#pragma once
+
+#include "kernels/operators/dirac.hpp"
+#include "kernels/operators/spinor_halo.hpp"
+
+namespace pfhmc {
+
+/// out = scale · product + shift · w + addend, where the addend may be `out`.
+struct Combination {
+    double scale = 1;
+    std::complex<double> shift = 0;
+    const Spinor* w = nullptr;
+    const Spinor* addend = nullptr;
+};
+
+/// How many real sums the second hop makes. Each value has those before it too.
+enum class HopSums {
+    Norm = 1,       ///< |out|²
+    Products = 5,   ///< in†out and y†out, for a third field y
+    OfInputToo = 8  ///< |in|² and y†in
+};
+
+class HopPair {
+public:
+    HopPair(Dirac& dirac, const Operator& op, Adjoint adjoint)
+        : dirac_(dirac), op_(op), adjoint_(adjoint) {}
+
+    /// The product is S⁻¹ M† S in the place of M†; see Dirac::into_similar().
+    HopPair& as_similar() { return set(is_similar_, true); }
+    /// The pair is M or M† of K x = M†M x + twist² x. M's norm is then x†K x, and M† adds the
+    /// twist. With a site term M leaves A⁻¹M x in `divided`, which spares M† a pass.
+    HopPair& as_half_of_k(const Spinor* x, Spinor* divided) {
+        return set(is_half_of_k_, true).set(k_input_, x).set(divided_, divided);
+    }
+    HopPair& combine(const Combination& combination) { return set(combination_, combination); }
+    /// Replaces the scale of a combination that has an addend.
+    HopPair& scale_by(DeviceScale* scale) { return set(device_scale_, scale); }
+    /// Adds this rank's share to sums on the device.
+    HopPair& sum(ExactSum* sums, HopSums which = HopSums::Norm, const Spinor* y = nullptr) {
+        return set(sums_, {sums, sums != nullptr ? static_cast<int>(which) : 0}).set(y_, y);
+    }
+    /// Nothing is done once this flag on the device is set.
+    HopPair& unless(const Stop* stop) { return set(stop_, stop); }
+
+    /// On many GPUs, the kernel that makes a hop's input can pack its halo, if nothing else is
+    /// applied in between. That is a kernel with input_packer(), or a pair packing_for_adjoint(),
+    /// or else pack_input().
+    HopPair& with_packed_input() { return set(is_input_packed_, true); }
+    HopPair& packing_for_adjoint() { return set(packs_for_adjoint_, true); }
+    template <class T>
+    HaloPacker<T> input_packer() const {
+        return dirac_.halo().packer<T>(even, is_adjoint(), dirac_.prepare(precision_of<T>, op_));
+    }
+    void pack_input(const Spinor& in) const;
+
+    /// Leaves the odd sites' part in `halfway`. `out` must not be `in`.
+    void apply(Spinor& out, const Spinor& in, Spinor& halfway) const;
+
+private:
+    template <class T>
+    HopPair& set(T& member, const std::type_identity_t<T>& value) {
+        member = value;
+        return *this;
+    }
+    bool is_adjoint() const { return adjoint_ == Adjoint::Yes; }
+    /// The spinors that the second hop moves beyond those of a plain one.
+    int further_spinors() const;
+    template <class T>
+    HopFusion<T> fusion(const Spinor& in) const;
+    template <class T, bool Dagger>
+    void launch_both(Hop<T, Dagger, false> first, Hop<T, Dagger, true> second, const Spinor& source,
+                     const Spinor& halfway) const;
+
+    Dirac& dirac_;
+    Operator op_;
+    Adjoint adjoint_;
+    bool is_similar_ = false;
+    bool is_half_of_k_ = false;
+    const Spinor* k_input_ = nullptr;
+    Spinor* divided_ = nullptr;
+    Combination combination_;
+    DeviceScale* device_scale_ = nullptr;
+    SumTarget sums_;
+    const Spinor* y_ = nullptr;
+    const Stop* stop_ = nullptr;
+    bool is_input_packed_ = false;
+    bool packs_for_adjoint_ = false;
+};
+
+/// Calls f(T{}, std::bool_constant<Dagger>{}).
+template <class F>
+void with_variant(Precision precision, Adjoint adjoint, const F& f) {
+    with_storage(precision, [&](auto real) {
+        adjoint == Adjoint::Yes ? f(real, std::true_type{}) : f(real, std::false_type{});
+    });
+}
+
+/// A site reads one spinor's worth of its neighbours and eight links, and writes a spinor.
+template <class T>
+Work hop_work(const Lattice& lattice, const char* name, int more_spinors, int block_pairs) {
+    const double links = std::is_same_v<T, Half>
+                             ? 8 * lattice.decomposition().layout.fixed_link_bytes
+                             : 4 * spinor_bytes<T>;
+    return {name, links + (2 + more_spinors + 3 * block_pairs) * spinor_bytes<T>,
+            1320.0 + 96 * more_spinors + DivideBySiteTerm<T>::flops * block_pairs, precision_of<T>};
+}
+
+}  // namespace pfhmc

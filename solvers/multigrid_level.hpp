@@ -1,0 +1,83 @@
+// A level of multigrid: an operator and its GCR and, on all but the coarsest, a smoother, a
+// transfer and the next level. One set-up serves all masses, so each call is told which Dirac
+// operator the level stands for.
+#pragma once
+
+#include <memory>
+
+#include "kernels/actions.hpp"
+#include "solvers/gcr.hpp"
+
+namespace pfhmc {
+
+/// The system S x = b on a level's even sites.
+class LevelOperator {
+public:
+    virtual ~LevelOperator() = default;
+    virtual Column make_column() const = 0;
+    virtual void apply(Column& out, const Column& in, const Operator& op) = 0;
+};
+
+class Smoother {
+public:
+    virtual ~Smoother() = default;
+    /// Damps the high modes in the error of S x = b. Without b that is the relaxation of S x = 0.
+    virtual void smooth(Column& x, const Column* b, const Operator& op, int steps) = 0;
+};
+
+/// Leads from a level to the next, whose operator it builds.
+class LevelTransfer {
+public:
+    virtual ~LevelTransfer() = default;
+    /// Gaussian noise on the finer level, from which a vector of the basis is grown.
+    virtual void draw(Column& vector, const NoiseStream& noise) = 0;
+    virtual void set_basis(std::span<const Column> vectors, const Operator& op) = 0;
+    /// Builds the next level's operator from this basis and the present links.
+    virtual void project(const Operator& op) = 0;
+    /// The next level's source for the residual r, and then the correction z from its solution.
+    virtual void restrict(Column& source, const Column& r, const Operator& op) = 0;
+    virtual void prolong(Column& z, const Column& solution, const Operator& op) = 0;
+};
+
+class MultigridLevel {
+public:
+    /// The coarsest level. Its GCR keeps `depth` directions.
+    MultigridLevel(LevelOperator& system, int depth);
+    /// A level whose transfer has a basis of so many vectors.
+    MultigridLevel(LevelOperator& system, int depth, Smoother& smoother, LevelTransfer& transfer,
+                   int vectors, MultigridLevel& next);
+
+    /// Each of these three does the same for the levels below. A set-up grows the vectors from the
+    /// noise, whose purpose rises by one for each.
+    void set_up(const NoiseStream& noise, const Operator& op);
+    /// One step of inverse iteration on each vector.
+    void improve_vectors(const Operator& op);
+    /// For links that have moved little: the vectors stay.
+    void project(const Operator& op);
+
+    /// As Gcr::run(), preconditioned by the levels below.
+    Gcr::Outcome run_gcr(Column& x, bool adds, Column& r, double goal2, int most,
+                         const Operator& op);
+
+private:
+    struct Coarsening {
+        Smoother& smoother;
+        LevelTransfer& transfer;
+        MultigridLevel& next;
+        Column residual, solution;  ///< on the next level
+        std::vector<Column> vectors{};
+        NoiseStream noise_of_next{};
+    };
+
+    void adopt_vectors(const Operator& op);
+    /// z ≈ S⁻¹ r: the coarse correction, and then the smoother.
+    void precondition(Column& z, const Column& r, const Operator& op);
+    /// As accurately as the level above needs it. The residual is left in r.
+    void solve_roughly(Column& x, Column& r, const Operator& op);
+
+    LevelOperator& system_;
+    Gcr gcr_;
+    std::optional<Coarsening> below_;
+};
+
+}  // namespace pfhmc

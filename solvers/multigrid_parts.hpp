@@ -1,0 +1,75 @@
+// What the levels of multigrid are made of: M and its smoother, the aggregation of spinors into
+// blocks, and the coarse operator that follows from it.
+#pragma once
+
+#include "kernels/operators/coarse_operator.hpp"
+#include "solvers/multigrid_level.hpp"
+
+namespace pfhmc {
+
+/// S = M
+class FineSystem final : public LevelOperator {
+public:
+    explicit FineSystem(Dirac& dirac) : dirac_(dirac) {}
+
+    Column make_column() const override { return Column(dirac_.lattice()); }
+    void apply(Column& out, const Column& in, const Operator& op) override;
+
+private:
+    Dirac& dirac_;
+};
+
+/// Richardson's iteration x ← x + ω (b − M x), with each step in one pair of hops.
+class FineSmoother final : public Smoother {
+public:
+    explicit FineSmoother(Dirac& dirac) : dirac_(dirac) {}
+
+    void smooth(Column& x, const Column* b, const Operator& op, int steps) override;
+
+    Precision precision = Precision::Single;
+
+private:
+    Dirac& dirac_;
+};
+
+/// S is the even-odd Schur complement of the coarse operator.
+class CoarseSystem final : public LevelOperator {
+public:
+    CoarseSystem(const CoarseBasis& basis, CoarseOperator& coarse)
+        : basis_(basis), coarse_(coarse) {}
+
+    Column make_column() const override { return basis_.make_column(); }
+    void apply(Column& out, const Column& in, const Operator& op) override {
+        coarse_.apply_schur(out, in, op.kappa);
+    }
+
+private:
+    const CoarseBasis& basis_;
+    CoarseOperator& coarse_;
+};
+
+/// From FineSystem to its coarse_system().
+class Aggregation final : public LevelTransfer {
+public:
+    explicit Aggregation(Dirac& dirac) : dirac_(dirac) {}
+
+    LevelOperator& coarse_system() { return system_; }
+
+    void draw(Column& vector, const NoiseStream& noise) override;
+    void set_basis(std::span<const Column> vectors, const Operator& op) override {
+        basis_.set(vectors, op, source_);
+    }
+    void project(const Operator& op) override { coarse_.project(op); }
+    void restrict(Column& source, const Column& r, const Operator& op) override;
+    void prolong(Column& z, const Column& solution, const Operator& op) override;
+
+private:
+    Dirac& dirac_;
+    CoarseBasis basis_{dirac_};
+    CoarseOperator coarse_{dirac_, basis_};
+    CoarseSystem system_{basis_, coarse_};
+    CoarseField source_ = basis_.make_field();
+    Column odd_solution_ = basis_.make_column();
+};
+
+}  // namespace pfhmc

@@ -1,0 +1,59 @@
+#include "solvers/propagator.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "kernels/fields/slices.hpp"
+
+namespace pfhmc {
+
+Propagator::Propagator(Workspace& workspace, const Operator& op, const SolverSettings& settings)
+    : dirac_(workspace.dirac()),
+      op_(op),
+      inverter_(workspace, op, settings),
+      boundary_(boundary_slices(workspace.lattice())) {
+    inverter_.accept_floor();
+}
+
+/// Far from the source a heavy quark's propagator lies below any tolerance. Rounding errors are
+/// local, though, so the residual on the slices where it still matters is solved for again.
+Spinor Propagator::solve_on_every_slice(const Spinor& b) {
+    constexpr double tolerance = 1e-12;
+    constexpr double tolerance_on_a_slice = 1e-9;
+    Spinor x = inverter_.invert_m(b, tolerance);
+    Spinor r(dirac_.lattice());
+    for (std::size_t round = 0; round <= boundary_.size(); ++round) {
+        dirac_.apply_m(r, x, op_, Adjoint::No);
+        combine(r, 1, b, -1, r);
+        const std::vector<double> sizes = slice_norms(x);
+        const std::vector<double> residuals = slice_norms(r);
+        std::vector<bool> is_done = boundary_;
+        double left = 0;
+        for (std::size_t t = 0; t < sizes.size(); ++t) {
+            if (std::sqrt(residuals[t]) <= tolerance_on_a_slice * std::sqrt(sizes[t]))
+                is_done[t] = true;
+            if (!is_done[t]) left += residuals[t];
+        }
+        if (left == 0) return x;
+        clear_slices(r, is_done);
+        assign(r, 1 / std::sqrt(left), r);
+        combine(x, std::sqrt(left), inverter_.invert_m(r, tolerance), 1, x);
+    }
+    throw SolverFailure(
+        fmt::format("the propagator at κ = {} did not converge on every time slice", op_.kappa));
+}
+
+void Propagator::solve(Spinor& on_even, Spinor& on_odd) {
+    // With u = A⁻¹ source:  M S_e = u_e + κ A⁻¹H u_o,  and  S_o = u_o + κ A⁻¹H S_e.
+    Spinor hopped(dirac_.lattice());
+    dirac_.divide_by_site_term(on_even, even, on_even, op_);
+    dirac_.divide_by_site_term(on_odd, odd, on_odd, op_);
+    dirac_.hop(hopped, even, on_odd, Adjoint::No, op_);
+    combine(on_even, op_.kappa, hopped, 1, on_even);
+    on_even = solve_on_every_slice(on_even);
+    dirac_.hop(hopped, odd, on_even, Adjoint::No, op_);
+    combine(on_odd, op_.kappa, hopped, 1, on_odd);
+}
+
+}  // namespace pfhmc

@@ -1,0 +1,30 @@
+// The propagator of a quark, on the links that the workspace's operator has.
+#pragma once
+
+#include "solvers/inverter.hpp"
+
+namespace pfhmc {
+
+class Propagator {
+public:
+    /// The most spinors in double precision that a column of the Wilson operator's takes, with its
+    /// source and beside the workspace's. No other measurement holds more.
+    static constexpr int fields = 11;
+
+    Propagator(Workspace& workspace, const Operator& op, const SolverSettings& settings);
+
+    /// Replaces a source by D⁻¹ times it, accurately on every time slice. Throws SolverFailure.
+    void solve(Spinor& on_even, Spinor& on_odd);
+    /// As Inverter has it, over the solves so far.
+    double highest_floor() const { return inverter_.highest_floor(); }
+
+private:
+    Spinor solve_on_every_slice(const Spinor& b);
+
+    Dirac& dirac_;
+    Operator op_;
+    Inverter inverter_;
+    std::vector<bool> boundary_;
+};
+
+}  // namespace pfhmc
