@@ -17,5 +17,6 @@ include(Install)
 
 if(PFHMC_TESTS)
   enable_testing()
+  add_subdirectory(tools/keys)
   add_subdirectory(tests)
 endif()

@@ -32,6 +32,8 @@ foreach(script IN LISTS scripts)
   pfhmc_add_pytest_cases(${script})
 endforeach()
 
+pfhmc_add_case(keys COMMAND $<TARGET_FILE:key_writer> ${PROJECT_SOURCE_DIR} --check)
+
 pfhmc_add_case(install COST 2 ENVIRONMENT CXX=${CMAKE_CXX_COMPILER}
   COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install/check.sh ${CMAKE_COMMAND} ${PROJECT_BINARY_DIR}
   ${CMAKE_GENERATOR} ${CMAKE_MAKE_PROGRAM})

@@ -2,8 +2,9 @@
 """Shows whether two builds of pfhmc make the same chains, to the bit.
 
 Both builds check, run, resume, measure and summarize each config of tools/same_bits/. All that they
-print and write is compared, but for timings and the program's version. Build both with the same
-compiler and options. The exit status is 1 if anything differs.
+print and write is compared, but for timings and the commit. Build both with the same
+compiler and options. The exit status is 1 if anything differs, or if a count of the GPU simulator
+has risen.
 """
 
 import argparse
@@ -14,7 +15,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tools" / "same_bits"
 # The keys whose values come from the clock or from the build, and the checksums over such values.
-VOLATILE = {"program", "started", "ended", "crc32", "modified"}
+VOLATILE = {"commit", "started", "crc32"}
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -55,6 +56,7 @@ class Build:
         self.binary = binary.resolve()
         self.folder = folder
         self.results: Results = {}
+        self.counts: dict[str, int] = {}
 
     def add(self, name: str, text: str) -> None:
         add_leaves(self.results, name, json.loads(text.replace(str(self.folder), ".")))
@@ -114,26 +116,38 @@ class Build:
             # Kernels may be renamed, so their counts are summed.
             for key in ("warp_instructions", "footprint_bytes", "local_bytes"):
                 counts["totals"][key] = sum(kernel[key] for kernel in counts["kernels"].values())
-            add_leaves(self.results, path.name, counts["totals"])
+            for key, count in counts["totals"].items():
+                self.counts[f"{path.name}.{key}"] = count
 
 
-def differences(old: Results, new: Results) -> Iterator[str]:
-    for place in old | new:
-        if old.get(place) != new.get(place):
-            yield f"  {place}: {old.get(place, 'absent')} -> {new.get(place, 'absent')}"
+def differences(old: Build, new: Build) -> Iterator[str]:
+    for place in old.results | new.results:
+        before, after = (build.results.get(place, "absent") for build in (old, new))
+        if before != after:
+            yield f"  {place}: {before} -> {after}"
+    for place, count in old.counts.items():
+        if new.counts[place] > count:
+            yield f"  {place}: {count} -> {new.counts[place]}"
 
 
-def compare(options: argparse.Namespace, name: str, work: Any, *arguments: object) -> bool:
-    def results_of(binary: Path) -> Results:
+def compare(
+    options: argparse.Namespace, name: str, work: Callable[..., None], *arguments: object
+) -> bool:
+    def finished(binary: Path) -> Build:
         with tempfile.TemporaryDirectory() as folder:
             build = Build(binary, Path(folder).resolve())
             work(build, *arguments)
-            return build.results
+            return build
 
     with ThreadPoolExecutor() as pool:
-        old, new = pool.map(results_of, [options.old, options.new])
+        old, new = pool.map(finished, [options.old, options.new])
     found = list(differences(old, new))
-    print(f"{name}: {len(found)} of {len(old)} values differ", *found[:8], sep="\n", flush=True)
+    print(
+        f"{name}: {len(found)} of {len(old.results) + len(old.counts)} values differ",
+        *found[:8],
+        sep="\n",
+        flush=True,
+    )
     return not found
 
 

@@ -5,8 +5,10 @@
 
 #include "host/config/ensemble.hpp"
 #include "host/config/label.hpp"
-#include "tools/cli/measure_files.hpp"
-#include "tools/cli/measure_output.hpp"
+#include "host/folder/folder_files.hpp"
+#include "host/run/folder_filler.hpp"
+#include "tools/cli/backend_notice.hpp"
+#include "tools/cli/measure_flags.hpp"
 #include "tools/cli/measure_report.hpp"
 
 namespace pfhmc {
@@ -36,8 +38,47 @@ std::string label_text(const FieldFile& file) {
     return text;
 }
 
+FieldMeasurer measurer_for(const MeasureOptions& options, Communicator& world) {
+    const Printer printer(options.json, world);
+    MeasureJob job = measure_job(options, world);
+    job.note = [=](const std::string& line) { printer.note(line); };
+    job.warn = [=](const std::string& line) { printer.warn(line); };
+    for (const std::string& warning : idle_flag_warnings(options, job.config))
+        printer.warn(warning);
+    FieldMeasurer measurer(job, world);
+    announce_fallback(job.config.machine.backend, printer, world);
+    return measurer;
+}
+
+void measure_into(const std::filesystem::path& directory, const MeasureOptions& options,
+                  Communicator& world) {
+    catch_stop_signals();
+    StopMonitor stop(directory / stop_name, {},
+                     options.time_limit ? parse_time_limit(*options.time_limit) : no_time_limit,
+                     world);
+    FieldMeasurer measurer = measurer_for(options, world);
+    const auto [measured, skipped, stopped] = fill_folder(measurer, directory, stop, world);
+
+    const std::size_t done = measured + skipped;
+    const std::size_t bad = measurer.bad_files().size();
+    const bool ran_out = stopped == StopReason::None;
+    const Printer printer(options.json, world);
+    printer.text(
+        fmt::format("{}: {} of {} files ({} new){}; {}\n", directory.string(), done,
+                    options.files.size(), measured, bad > 0 ? fmt::format(", {} bad", bad) : "",
+                    ran_out && !measurer.is_flawless() ? "incomplete" : stop_text(stopped)));
+    printer.document({{"directory", directory.string()},
+                      {"measured", measured},
+                      {"skipped", skipped},
+                      {"complete", ran_out && measurer.is_flawless()},
+                      {"stopped", ran_out ? Json() : Json(stop_reason_name(stopped))},
+                      {"remaining", options.files.size() - done - bad},
+                      {"bad_files", measurer.bad_files_json()}});
+    measurer.report_flaws();
+}
+
 void print_measurements(const MeasureOptions& options, Communicator& world) {
-    FieldMeasurer measurer(options, world);
+    FieldMeasurer measurer = measurer_for(options, world);
     const Printer printer(options.json, world);
     const bool several = options.files.size() > 1;
     Json documents = Json::array();
@@ -67,7 +108,7 @@ void print_measurements(const MeasureOptions& options, Communicator& world) {
 }  // namespace
 
 void command_measure(const MeasureOptions& options, Communicator& world) {
-    if (options.output) return fill_folder(options, *options.output, world);
+    if (options.output) return measure_into(*options.output, options, world);
     print_measurements(options, world);
 }
 

@@ -54,8 +54,6 @@ bool is_key_of_runs(std::string_view key) {
            ((begins("gauge") || begins("quarks")) && std::ranges::any_of(of_terms, holds));
 }
 
-}  // namespace
-
 Config measure_config(const MeasureOptions& options, Communicator& world) {
     Config config;
     if (options.config.file.empty()) {
@@ -86,17 +84,25 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
     return config;
 }
 
-void apply_source_time(const MeasureOptions& options, Config& config) {
-    const config_limits::CountRange slices{0, static_cast<std::uint64_t>(config.lattice[3] - 1)};
-    override_within(config.measure.request.source_time, "--source-time", options.source_time,
-                    slices);
-}
-
 bool sets_seed(const ConfigSource& source) {
     return std::ranges::any_of(source.overrides, [](std::string_view change) {
         return key_of(change) == "hmc.seed" ||
                (key_of(change) == "hmc" && change.find("\"seed\"") != change.npos);
     });
+}
+
+}  // namespace
+
+MeasureJob measure_job(const MeasureOptions& options, Communicator& world) {
+    return {.files = options.files,
+            .config = measure_config(options, world),
+            .has_action = !options.config.file.empty(),
+            .overrides_seed = sets_seed(options.config),
+            .source_time = options.source_time,
+            .lattice = options.lattice,
+            .ignore_plaquette = options.ignore_plaquette,
+            .trust_weights = options.trust_weights,
+            .in_order = options.in_order};
 }
 
 std::vector<std::string> idle_flag_warnings(const MeasureOptions& options, const Config& config) {
@@ -105,8 +111,9 @@ std::vector<std::string> idle_flag_warnings(const MeasureOptions& options, const
                           std::string_view cause) {
         if (is_given) warnings.push_back(fmt::format("{} has no effect {}", flag, cause));
         for (const std::string& change : options.config.overrides) {
-            if (key_of(change) != key) continue;
-            warnings.push_back(fmt::format("--set {} has no effect {}", key, cause));
+            const std::string warning = fmt::format("--set {} has no effect {}", key, cause);
+            if (key_of(change) == key && std::ranges::count(warnings, warning) == 0)
+                warnings.push_back(warning);
         }
     };
     const MeasureRequest& request = config.measure.request;

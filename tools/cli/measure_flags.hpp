@@ -4,20 +4,16 @@
 #include <string>
 #include <vector>
 
+#include "host/run/field_measurer.hpp"
 #include "tools/cli/commands.hpp"
 
 namespace pfhmc {
 
-/// Collective. The config or the defaults, with the flags over them. Throws InputError.
-Config measure_config(const MeasureOptions& options, Communicator& world);
+/// Collective. Its config is the given one or the defaults, with the flags over them. Throws
+/// InputError.
+MeasureJob measure_job(const MeasureOptions& options, Communicator& world);
 
-/// For a config that has the field's lattice. Throws InputError for a time outside of that.
-void apply_source_time(const MeasureOptions& options, Config& config);
-
-/// Whether --set gives hmc.seed.
-bool sets_seed(const ConfigSource& source);
-
-/// Of the flags and the keys of --set that change nothing. `config` is that of measure_config().
+/// A warning for each flag and key of --set that changes nothing. `config` is the job's.
 std::vector<std::string> idle_flag_warnings(const MeasureOptions& options, const Config& config);
 
 }  // namespace pfhmc

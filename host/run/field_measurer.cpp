@@ -1,4 +1,4 @@
-#include "tools/cli/measure_files.hpp"
+#include "host/run/field_measurer.hpp"
 
 #include <fmt/format.h>
 
@@ -15,8 +15,6 @@
 #include "host/run/field_noise.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/layout/decomposition.hpp"
-#include "tools/cli/backend_notice.hpp"
-#include "tools/cli/measure_flags.hpp"
 
 namespace pfhmc {
 namespace {
@@ -28,14 +26,9 @@ std::optional<std::int64_t> as_trajectory(std::optional<std::int64_t> number) {
 
 }  // namespace
 
-FieldMeasurer::FieldMeasurer(const MeasureOptions& options, Communicator& world)
-    : options_(options),
-      world_(world),
-      printer_(options.json, world),
-      has_config_(!options.config.file.empty()),
-      given_(measure_config(options, world)) {
-    for (const std::string& warning : idle_flag_warnings(options, given_)) warn_once(warning);
-    for (const std::filesystem::path& path : options.files) {
+FieldMeasurer::FieldMeasurer(MeasureJob job, Communicator& world)
+    : job_(std::move(job)), world_(world) {
+    for (const std::filesystem::path& path : job_.files) {
         try {
             files_.push_back(inspect(path));
         } catch (const InputError& error) {
@@ -43,16 +36,15 @@ FieldMeasurer::FieldMeasurer(const MeasureOptions& options, Communicator& world)
         }
     }
     number_the_rest();
-    announce_fallback(given_.machine.backend, printer_, world);
 }
 
 FieldFile FieldMeasurer::inspect(const std::filesystem::path& path) {
     FieldFile file{path, {}, {}};
     try {
-        file.info = inspect_gauge_file(path, options_.lattice, world_);
+        file.info = inspect_gauge_file(path, job_.lattice, world_);
     } catch (const InputError&) {
-        if (!has_config_ || options_.lattice) throw;
-        file.info = inspect_gauge_file(path, given_.lattice, world_);
+        if (!job_.has_action || job_.lattice) throw;
+        file.info = inspect_gauge_file(path, job_.config.lattice, world_);
     }
     for (const std::string& warning : file.info.warnings) warn_once(warning);
     FieldLabel& label = file.info.label;
@@ -67,8 +59,8 @@ FieldFile FieldMeasurer::inspect(const std::filesystem::path& path) {
     if (!label.seed) take_label_of_run(file);
     compare_actions(file);
     file.weight_doubt = doubt_of_weight(file);
-    if (label.ensemble.empty()) label.ensemble = given_.output.ensemble;
-    if (label.action.empty() && has_config_)
+    if (label.ensemble.empty()) label.ensemble = job_.config.output.ensemble;
+    if (label.action.empty() && job_.has_action)
         label.action = json_text(action_json(config_for(file)));
     return file;
 }
@@ -115,26 +107,27 @@ std::string FieldMeasurer::doubt_of_weight(const FieldFile& file) const {
         if (differences.empty()) return {};
         return "they were made (there) with another action than the config's (here):" + differences;
     }
-    if (options_.trust_weights) return {};
+    if (job_.trust_weights) return {};
     return "no label says that pfhmc made them with this regulator, and other codes twist other "
            "operators. If pfhmc did, give --trust-weights";
 }
 
 void FieldMeasurer::compare_actions(const FieldFile& file) {
-    if (has_config_ && file.info.lattice != given_.lattice) {
+    if (job_.has_action && file.info.lattice != job_.config.lattice) {
         warn_once(fmt::format("the config's lattice is {}, but a field's is {}",
-                              to_string(given_.lattice), to_string(file.info.lattice)));
+                              to_string(job_.config.lattice), to_string(file.info.lattice)));
     }
     const std::optional<Config> action = parse_action(file.info.label.action);
     if (!action) return;
-    const MeasureRequest& request = given_.measure.request;
-    if (has_config_) {
+    const MeasureRequest& request = job_.config.measure.request;
+    if (job_.has_action) {
         const std::string differences = action_differences(*action, config_for(file));
         if (differences.empty()) return;
         warn_once("a field was made (there) with another action than the config's (here):" +
                   differences);
     } else if ((request.pion || request.spectrum) &&
-               (action->dirac != given_.dirac || action->time_boundary != given_.time_boundary)) {
+               (action->dirac != job_.config.dirac ||
+                action->time_boundary != job_.config.time_boundary)) {
         warn_once(
             "a field was made with other quarks than are measured here, which --config would "
             "set: " +
@@ -143,20 +136,24 @@ void FieldMeasurer::compare_actions(const FieldFile& file) {
 }
 
 void FieldMeasurer::warn_once(const std::string& warning) {
-    if (warned_.insert(warning).second) printer_.warn(warning);
+    if (warned_.insert(warning).second) job_.warn(warning);
 }
 
 Config FieldMeasurer::config_for(const FieldFile& file) const {
-    Config config = given_;
+    Config config = job_.config;
     config.lattice = file.info.lattice;
-    // A config's seed is that of one stream among many, but a seed on the command line is a wish.
-    if (!sets_seed(options_.config))
-        config.hmc.seed = file.info.label.seed.value_or(config.hmc.seed);
+    // A config's seed is that of one stream among many, unless the job insists on it.
+    if (!job_.overrides_seed) config.hmc.seed = file.info.label.seed.value_or(config.hmc.seed);
     int& time = config.measure.request.source_time;
-    if (!has_config_ || time == default_source_time(given_.lattice, config.time_boundary)) {
+    if (!job_.has_action ||
+        time == default_source_time(job_.config.lattice, config.time_boundary)) {
         time = default_source_time(config.lattice, config.time_boundary);
     }
-    apply_source_time(options_, config);
+    time = job_.source_time.value_or(time);
+    if (job_.source_time && (time < 0 || time >= config.lattice[3])) {
+        throw InputError(
+            fmt::format("--source-time: {} is not between 0 and {}", time, config.lattice[3] - 1));
+    }
     return config;
 }
 
@@ -168,7 +165,7 @@ std::optional<LinkAverages> FieldMeasurer::load(const FieldFile& file) {
         simulation_ = std::make_unique<Simulation>(loaded_, world_);
         backend_ = simulation_->backend();
     }
-    const ReadOptions options{.ignore_plaquette = options_.ignore_plaquette};
+    const ReadOptions options{.ignore_plaquette = job_.ignore_plaquette};
     GaugeFileInfo info{};
     try {
         info = read_gauge_file(file.path, simulation_->links(), world_, options);
@@ -195,7 +192,7 @@ Measurements FieldMeasurer::measure(const FieldFile& file,
     }
     Measurements measurements = simulation_->measure(request, key, progress);
     for (const std::string& warning : measurement_warnings(measurements))
-        printer_.warn(file.path.string() + ": " + warning);
+        job_.warn(file.path.string() + ": " + warning);
     for (const auto& [measurement, error] : measurements.failed)
         failures_.push_back(
             fmt::format("the {} of {}: {}", measurement, file.path.string(), error));
@@ -209,8 +206,8 @@ Json FieldMeasurer::result_json(const FieldFile& file, const Measurements& measu
 }
 
 void FieldMeasurer::leave_out(const std::filesystem::path& path, const std::string& error) {
-    if (options_.files.size() == 1) throw InputError(error);
-    printer_.warn("left out: " + error);
+    if (job_.files.size() == 1) throw InputError(error);
+    job_.warn("left out: " + error);
     bad_files_.push_back({path, error});
 }
 
@@ -232,7 +229,7 @@ void FieldMeasurer::report_flaws() const {
     }
     const std::size_t others = bad_files_.size() - 1;
     throw InputError(fmt::format("{} of {} files could not be measured: {}{}", bad_files_.size(),
-                                 options_.files.size(), bad_files_.front().path.string(),
+                                 job_.files.size(), bad_files_.front().path.string(),
                                  others > 0 ? fmt::format(" and {} more", others) : ""));
 }
 

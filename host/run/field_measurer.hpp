@@ -1,4 +1,4 @@
-// The gauge files that `pfhmc measure` is given: what each is of, and how it is measured.
+// Gauge files that are to be measured: what each is of, and how it is measured.
 #pragma once
 
 #include <cstdint>
@@ -13,9 +13,28 @@
 #include "host/folder/folder_labels.hpp"
 #include "host/io/gauge_file.hpp"
 #include "host/simulation.hpp"
-#include "tools/cli/commands.hpp"
 
 namespace pfhmc {
+
+struct MeasureJob {
+    std::vector<std::filesystem::path> files;
+    /// What is measured. Its lattice and seed yield to those of each file.
+    Config config;
+    /// If not, the config only holds defaults, and says nothing of the fields' action.
+    bool has_action = true;
+    bool overrides_seed = false;
+    std::optional<int> source_time;
+    /// For files that do not state theirs.
+    std::optional<Extents> lattice;
+    bool ignore_plaquette = false;
+    /// Whether the config's weight applies to fields that have no label.
+    bool trust_weights = false;
+    /// Whether a folder numbers the files as they are given.
+    bool in_order = false;
+    /// Each gets one line, and may be called on every rank.
+    std::function<void(const std::string&)> note = [](const std::string&) {};
+    std::function<void(const std::string&)> warn = [](const std::string&) {};
+};
 
 struct FieldFile {
     std::filesystem::path path;
@@ -38,17 +57,18 @@ struct BadFile {
 /// Collective throughout.
 class FieldMeasurer {
 public:
-    /// Checks the options, which may throw InputError, and the header of every file.
-    FieldMeasurer(const MeasureOptions& options, Communicator& world);
+    /// Checks the header of every file.
+    FieldMeasurer(MeasureJob job, Communicator& world);
 
+    const MeasureJob& job() const { return job_; }
     /// Those whose header is sound.
     const std::vector<FieldFile>& files() const { return files_; }
-    /// The config, with the flags over it and with this file's lattice and seed.
+    /// The job's config, with this file's lattice and seed.
     Config config_for(const FieldFile& file) const;
 
     /// Reads the links. Gives nothing for a file that is left out.
     std::optional<LinkAverages> load(const FieldFile& file);
-    /// Of the links last loaded, which are this file's.
+    /// Measures the links last loaded, which are this file's.
     Measurements measure(const FieldFile& file, const std::function<void(double)>& progress = {});
     /// The measurements, and `weight_applies` beside a weight.
     static Json result_json(const FieldFile& file, const Measurements& measurements);
@@ -58,7 +78,7 @@ public:
     const std::vector<BadFile>& bad_files() const { return bad_files_; }
     Json bad_files_json() const;
     bool is_flawless() const { return bad_files_.empty() && failures_.empty(); }
-    /// For the end of the command. Throws RunError if a measurement has failed, or else InputError
+    /// For the end of the job. Throws RunError if a measurement has failed, or else InputError
     /// if there are bad files.
     void report_flaws() const;
 
@@ -72,11 +92,8 @@ private:
     std::string doubt_of_weight(const FieldFile& file) const;
     void compare_actions(const FieldFile& file);
 
-    const MeasureOptions& options_;
+    MeasureJob job_;
     Communicator& world_;
-    Printer printer_;
-    bool has_config_;
-    Config given_;
     FolderLabels labels_;  ///< on rank 0
     std::vector<FieldFile> files_;
     std::vector<BadFile> bad_files_;

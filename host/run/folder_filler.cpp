@@ -1,4 +1,4 @@
-#include "tools/cli/measure_output.hpp"
+#include "host/run/folder_filler.hpp"
 
 #include <fmt/format.h>
 
@@ -11,9 +11,7 @@
 #include "host/folder/folder_files.hpp"
 #include "host/folder/measure_folder.hpp"
 #include "host/io/field_name.hpp"
-#include "host/run/stop.hpp"
 #include "kernels/errors.hpp"
-#include "tools/cli/measure_files.hpp"
 
 namespace pfhmc {
 namespace {
@@ -73,38 +71,31 @@ bool is_same_field(const MeasureFolder::Done& done, const LinkAverages& averages
            std::abs(averages.link_trace - done.link_trace) <= same_link_average;
 }
 
-struct FileCounts {
-    std::size_t measured = 0;
-    std::size_t skipped = 0;
-};
-
 class FolderFiller {
 public:
     /// `files` is not empty.
-    FolderFiller(const MeasureOptions& options, const std::filesystem::path& directory,
-                 const std::vector<FieldFile>& files, FieldMeasurer& measurer, StopMonitor& stop,
-                 FileCounts& counts, Communicator& world)
-        : options_(options),
+    FolderFiller(const std::filesystem::path& directory, const std::vector<FieldFile>& files,
+                 FieldMeasurer& measurer, StopMonitor& stop, Communicator& world)
+        : job_(measurer.job()),
           directory_(directory),
           files_(files),
           measurer_(measurer),
           stop_(stop),
-          counts_(counts),
           world_(world),
           folder_(
               directory, measurer.config_for(files.front()), files.front().info.label,
               [&measurer](const std::string& warning) { measurer.warn_once(warning); }, world) {
-        for (const std::filesystem::path& path : options.files) given_.insert(stamped_path(path));
+        for (const std::filesystem::path& path : job_.files) given_.insert(stamped_path(path));
         compare_seeds();
     }
 
-    StopReason fill() {
-        StopReason stopped = StopReason::None;
+    FilledFolder fill() {
+        StopReason& stopped = filled_.stopped;
         for (const FieldFile& file : files_) {
             if (stopped == StopReason::None) stopped = add(file);
         }
-        if (options_.trust_weights) folder_.apply_weights(vouched_);
-        return stopped;
+        if (job_.trust_weights) folder_.apply_weights(vouched_);
+        return filled_;
     }
 
 private:
@@ -122,7 +113,7 @@ private:
     }
 
     std::optional<std::int64_t> stated_number(const FieldFile& file) const {
-        return options_.in_order ? std::nullopt : file.trajectory;
+        return job_.in_order ? std::nullopt : file.trajectory;
     }
 
     /// Measures the file unless the folder has all of it, or there is a reason to stop.
@@ -194,7 +185,7 @@ private:
         }
         claimed_.insert(number);
         if (file.weight_doubt.empty()) vouched_.insert(number);
-        ++counts_.skipped;
+        ++filled_.skipped;
         return StopReason::None;
     }
 
@@ -215,19 +206,18 @@ private:
         line["seconds"] = seconds;
         folder_.append(stamp, line);
         durations_.add(seconds);
-        ++counts_.measured;
-        Printer(options_.json, world_)
-            .note(fmt::format("{}  number {}  plaquette {:.6f}  {:.2f} s", file.path.string(),
+        ++filled_.measured;
+        job_.note(fmt::format("{}  number {}  plaquette {:.6f}  {:.2f} s", file.path.string(),
                               number, line.at("plaquette").get<double>(), seconds));
         return StopReason::None;
     }
 
-    const MeasureOptions& options_;
+    const MeasureJob& job_;
     const std::filesystem::path& directory_;
     const std::vector<FieldFile>& files_;
     FieldMeasurer& measurer_;
     StopMonitor& stop_;
-    FileCounts& counts_;
+    FilledFolder filled_;
     Communicator& world_;
     MeasureFolder folder_;
     RecentDurations durations_;
@@ -238,37 +228,14 @@ private:
 
 }  // namespace
 
-void fill_folder(const MeasureOptions& options, const std::filesystem::path& directory,
-                 Communicator& world) {
-    catch_stop_signals();
-    StopMonitor stop(directory / stop_name, {},
-                     options.time_limit ? parse_time_limit(*options.time_limit) : no_time_limit,
-                     world);
-    FieldMeasurer measurer(options, world);
+FilledFolder fill_folder(FieldMeasurer& measurer, const std::filesystem::path& directory,
+                         StopMonitor& stop, Communicator& world) {
     const std::vector<FieldFile> files = fields_of_chain(measurer);
-    require_one_stream(files, options.in_order);
-    FileCounts counts{.skipped = measurer.files().size() - files.size()};
-    const StopReason stopped =
-        files.empty()
-            ? StopReason::None
-            : FolderFiller(options, directory, files, measurer, stop, counts, world).fill();
-
-    const std::size_t done = counts.measured + counts.skipped;
-    const std::size_t bad = measurer.bad_files().size();
-    const bool ran_out = stopped == StopReason::None;
-    const Printer printer(options.json, world);
-    printer.text(fmt::format(
-        "{}: {} of {} files ({} new){}; {}\n", directory.string(), done, options.files.size(),
-        counts.measured, bad > 0 ? fmt::format(", {} bad", bad) : "",
-        ran_out && !measurer.is_flawless() ? "incomplete" : stop_text(stopped)));
-    printer.document({{"directory", directory.string()},
-                      {"measured", counts.measured},
-                      {"skipped", counts.skipped},
-                      {"complete", ran_out && measurer.is_flawless()},
-                      {"stopped", ran_out ? Json() : Json(stop_reason_name(stopped))},
-                      {"remaining", options.files.size() - done - bad},
-                      {"bad_files", measurer.bad_files_json()}});
-    measurer.report_flaws();
+    require_one_stream(files, measurer.job().in_order);
+    FilledFolder filled;
+    if (!files.empty()) filled = FolderFiller(directory, files, measurer, stop, world).fill();
+    filled.skipped += measurer.files().size() - files.size();
+    return filled;
 }
 
 }  // namespace pfhmc
