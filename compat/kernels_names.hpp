@@ -1,4 +1,5 @@
-// Names that earlier releases had in kernels/. No source of ours uses them.
+// Names that earlier releases had in kernels/, whose headers reach this file through types.hpp.
+// No source of ours uses them.
 #pragma once
 
 namespace pfhmc {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <vector>
+#include "compat/host_names.hpp"
 
 namespace pfhmc {
 
@@ -80,7 +81,7 @@ struct Measurements {
     std::vector<FailedMeasurement> failed{};  ///< their results are absent
 };
 
-/// Of a setting that the user gave, and that the tuner finds unfit but may not change.
+/// A warning about a setting that the user gave, and that the tuner finds unfit but may not change.
 struct PinWarning {
     std::string key;  ///< such as quarks[0].range
     std::string text;

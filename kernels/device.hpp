@@ -117,8 +117,8 @@ public:
     virtual void start_sum_over_ranks(const SumTarget& sums) { sum_over_ranks(sums); }
     /// Whether kernels use their HaloPacker.
     virtual bool packs_halos() const { return false; }
-    /// Of the cache that a sweep in the order of a list of sites goes through; 0 if the backend
-    /// orders its sweeps itself.
+    /// The size of the cache that a sweep in the order of a list of sites goes through; 0 if the
+    /// backend orders its sweeps itself.
     virtual std::size_t cache_bytes() const { return 0; }
 
     /// Ends the transport between ranks, before the memory that it has used is freed.

@@ -20,7 +20,7 @@ struct RitzEnds {
     RitzPair lowest, highest;
 };
 
-/// Of a symmetric tridiagonal matrix.
+/// The lowest and the highest eigenvalue of a symmetric tridiagonal matrix.
 RitzEnds tridiagonal_ends(const std::vector<double>& diagonal,
                           const std::vector<double>& off_diagonal);
 

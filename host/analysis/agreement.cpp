@@ -54,8 +54,8 @@ std::vector<BlockedReplica> cut_into_blocks(std::span<const double> delta,
     return replicas;
 }
 
-/// Of a block's sum y, in a process of variance 1 that is s at the block's first measurement and
-/// s′ at the next block's.
+/// The covariances of a block's sum y, in a process of variance 1 that is s at the block's first
+/// measurement and s′ at the next block's.
 struct BlockCovariances {
     double yy = 0, ys = 0, ys_next = 0;
     double ss_next = 1;

@@ -16,7 +16,7 @@ struct Uncertainty {
     double tau_int_error = 0;
     std::int64_t window = 0;  ///< the last lag summed
     bool reliable = false;  ///< the series is at least 50 τ_int long, and a replica 10 on average
-    /// Of several replicas: the chance that sound ones scatter this much or more.
+    /// With several replicas, this is the chance that sound ones scatter this much or more.
     std::optional<double> agreement{};
 };
 

@@ -6,7 +6,7 @@
 namespace pfhmc {
 namespace {
 
-/// Of a mass from a solver's correlators; smaller errors and differences are rounding.
+/// The accuracy of a mass from a solver's correlators. Smaller errors and differences are rounding.
 constexpr double mass_resolution = 1e-10;
 
 }  // namespace

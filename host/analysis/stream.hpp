@@ -24,7 +24,7 @@ struct Interval {
     std::int64_t last = 0;
 
     std::int64_t size() const { return last - first + 1; }
-    /// Of the values with these indices.
+    /// The sum of the values with these indices.
     double sum(const std::vector<double>& values) const {
         return std::accumulate(values.begin() + first, values.begin() + last + 1, 0.0);
     }
@@ -106,7 +106,7 @@ struct Stream {
     std::string irreversibility{};                 ///< a sentence if a recorded check failed
     std::vector<std::string> damage{};  ///< a sentence for each file that has lost something
 
-    /// Of the history, or else of the measured fields.
+    /// The plaquettes of the history, or else of the measured fields.
     std::vector<double> plaquettes() const;
     /// The numbers of the same fields.
     std::vector<std::int64_t> trajectories() const;

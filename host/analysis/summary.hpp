@@ -62,7 +62,8 @@ inline constexpr std::array term_quantities{
 };
 
 ChainSummary summarize(std::string name, const ChainSeries& series);
-/// Of one stream, or of several that require_replicas() accepts, whose order does not matter.
+/// The summary of one stream, or of several that require_replicas() accepts, whose order does not
+/// matter.
 ChainSummary summarize(std::string name, std::span<const Stream> streams,
                        const AnalysisOptions& options);
 

@@ -50,8 +50,8 @@ struct OpenSolver {
 struct GaugeConfig {
     double beta = 0;
     TermIntegration integration;
-    double c1 = 0;   ///< of the rectangles
-    double c_g = 1;  ///< of spatial loops on open boundaries
+    double c1 = 0;   ///< the coefficient of the rectangles
+    double c_g = 1;  ///< twice the weight of spatial loops on open boundaries
     OpenSettings open{};
 
     GaugeAction action() const { return {beta, c1, c_g}; }
@@ -104,8 +104,8 @@ struct QuarkConfig {
     std::vector<FilterConfig> filters;
     TermConfig term;
     int flavours = 2;
-    SpectralRange range{};    ///< of a single flavour
-    double twisted_mass = 0;  ///< of a doublet's reweighting
+    SpectralRange range{};    ///< only a single flavour has one
+    double twisted_mass = 0;  ///< m of a doublet's reweighting
     OpenSplitting open{};
 
     /// The Dirac operator of this quark. Every operator of a run is made here.

@@ -49,7 +49,8 @@ std::string number_text(double number) {
 Values::Values(config_limits::CountRange range)
     : read([=](const ConfigEntry& entry, const Place&) { return entry.count(range); }),
       schema{{"type", "integer"}, {"minimum", range.least}, {"maximum", range.most}},
-      text(count_text(range.least) + " to " + count_text(range.most)) {}
+      text(count_text(range.least) +
+           (range.most > range.least ? " to " + count_text(range.most) : "")) {}
 
 Values::Values(config_limits::NumberRange range)
     : read([=](const ConfigEntry& entry, const Place&) { return entry.number(range); }),

@@ -23,7 +23,7 @@ std::string history_line(const TrajectoryRecord& record,
 std::string measurement_line(std::int64_t trajectory, const Measurements& measurements,
                              double seconds, bool warmup = false);
 
-/// Of the trajectories that had an accept step.
+/// Counts the trajectories that had an accept step.
 struct AcceptCount {
     std::int64_t tried = 0;
     std::int64_t accepted = 0;

@@ -29,7 +29,7 @@ struct MeasuredEnsemble {
     bool open = false;
     FieldLabel label;
     std::string settings;  ///< JSON: the action_identity() that they were measured with, and more
-    /// Of a measure.json or a line of the journal that fails its checks.
+    /// A warning for a measure.json or a line of the journal that fails its checks.
     std::vector<std::string> warnings{};
 };
 
@@ -68,7 +68,7 @@ public:
     std::optional<std::uint64_t> seed() const { return seed_; }
     /// By the fields' numbers.
     const std::map<std::int64_t, Done>& done() const { return done_; }
-    /// Of the file that was measured under this very stamp.
+    /// The number of the file that was measured under this very stamp.
     std::optional<std::int64_t> number_of(const FileStamp& stamp) const;
 
     /// `line` has the trajectory, the plaquette and the link trace. It is on the disk on return,

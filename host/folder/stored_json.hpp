@@ -8,10 +8,10 @@
 
 namespace pfhmc {
 
-/// Of a checkpoint file as a whole. run.json states it too, so that a checkpoint whose very layout
-/// is newer is never taken for a damaged one.
+/// The version of a checkpoint file as a whole. run.json states it too, so that a checkpoint whose
+/// very layout is newer is never taken for a damaged one.
 constexpr int checkpoint_version = 2;
-/// Of the lines of measurements.jsonl, in a run's folder and in one of `pfhmc measure`.
+/// The version of the lines of measurements.jsonl, in a run's folder and in one of `pfhmc measure`.
 constexpr int measurements_version = 2;
 
 /// Throws InputError if document[key] is above the newest version that this release knows.

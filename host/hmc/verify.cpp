@@ -78,7 +78,7 @@ struct Outcome {
     double dH, plaquette;
 };
 
-/// Of one trajectory with no accept step.
+/// The outcome of one trajectory with no accept step.
 Outcome outcome(Engine& engine, Config config) {
     config.hmc.warmup = config.hmc.first_trajectory = 1;
     const TrajectoryRecord record = Hmc(config, engine.workspace).run(engine.links, 1);

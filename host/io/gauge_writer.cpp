@@ -223,7 +223,7 @@ private:
     Communicator& world_;
     FieldSummary field_;
     std::uint64_t payload_offset_ = 0;
-    /// Of this rank's records, in any format.
+    /// The checksum of this rank's records, in any format.
     Checksum written_{ChecksumKind::Scidac, std::endian::big};
 };
 

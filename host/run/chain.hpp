@@ -35,7 +35,7 @@ struct LegOutcome {
     StopReason stopped = StopReason::None;
     /// On rank 0.
     AcceptCount accepts;  ///< of the whole chain
-    /// Of this leg's finished trajectories, without checks, measurements and files.
+    /// The time of this leg's finished trajectories, without checks, measurements and files.
     double trajectory_seconds = 0;
     Profile profile;
     /// Whether this leg finished measurements or a check that the one before left, and whether it

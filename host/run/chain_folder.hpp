@@ -46,7 +46,7 @@ public:
     /// Gives the simulation the chain's newest field, or the start field of a new chain. An
     /// InputError leaves the folder as it was.
     void open(Simulation& simulation);
-    /// Of the last line in the history.
+    /// The trajectory of the last line in the history.
     std::int64_t trajectory() const { return state_.trajectory; }
     /// Whether that trajectory was a warm-up when it was made, whatever the config says now.
     bool is_warmup() const { return warmup_.value_or(config_.hmc.is_warmup(state_.trajectory)); }

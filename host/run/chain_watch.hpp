@@ -19,16 +19,16 @@ public:
         : config_(config), observer_(observer) {}
 
     void recall(const RecentValues& past) { recent_ = past; }
-    /// Of a chain that has tuned itself.
+    /// Sets the acceptance that a chain's tuning has forecast.
     void expect(double acceptance, const std::string& command) {
         forecast_ = acceptance;
         command_ = command;
     }
     /// `accepts` includes this trajectory.
     void add(const TrajectoryRecord& record, const AcceptCount& accepts);
-    /// Of a trajectory after the warm-up.
+    /// Takes the measurements of a trajectory after the warm-up.
     void add(const Measurements& measurements);
-    /// Of any trajectory. `chosen` is the config with a tuning's choices.
+    /// These warn of any one trajectory. `chosen` is the config with a tuning's choices.
     void judge(const Measurements& measurements, std::int64_t trajectory, const Config& chosen);
     void judge(const Reversibility& found, std::int64_t trajectory, const Config& chosen);
     /// Once in a leg for each topic.

@@ -11,7 +11,7 @@
 
 namespace pfhmc {
 
-/// Of several reasons, the last in this list is reported.
+/// Where several reasons hold, the last in this list is reported.
 enum class StopReason { None, TimeLimit, UserSignal, Interrupt, Terminate, StopFile };
 
 /// "time_limit", "SIGUSR1", "SIGINT", "SIGTERM" or "stop_file"; empty for None.

@@ -7,7 +7,7 @@
 namespace pfhmc {
 namespace {
 
-/// Of the finer term. The products of two harmonics fall as 1/m².
+/// So many harmonics of the finer term are summed. The products of two harmonics fall as 1/m².
 constexpr std::int64_t harmonics = 64;
 
 /// The amplitude of sin(2πmt/h) in g.

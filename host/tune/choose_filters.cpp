@@ -12,7 +12,7 @@ namespace {
 
 /// The least gain for which the filters change.
 constexpr double worthwhile = 0.97;
-/// Of a time limit.
+/// The share of a time limit that the search for filters may use.
 constexpr double search_share = 0.4;
 
 }  // namespace

@@ -48,7 +48,7 @@ public:
     bool search_filters(double trajectories);
     void choose_solvers();
 
-    /// Of the config's terms on these links. Surveys of other terms are forgotten.
+    /// Surveys the config's terms on these links. Surveys of other terms are forgotten.
     void survey();
     bool has_survey() const;
     /// How many times hotter than equilibrium the last survey's forces are, if they are plainly

@@ -37,7 +37,7 @@ struct Experience {
     std::vector<SurveySample> samples;
     std::vector<Trial> trials;
     SafetyFactors safety;
-    /// Of noise, for surveys and for trajectories that are not the chain's.
+    /// Counts the draws of noise for surveys and for trajectories that are not the chain's.
     int draws = 1;
 
     /// Keeps the newest modes and the newest sample in any case.

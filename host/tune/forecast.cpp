@@ -26,7 +26,7 @@ constexpr double drift_price = 0.2;
 constexpr double safe_share = 0.6;
 /// A term that uses less of it is not blamed for a spike.
 constexpr double harmless_share = 0.3;
-/// Of a blamed term's steps.
+/// The factor by which a spike raises the steps of the term that it is blamed on.
 constexpr double steps_after_spike = 1.25;
 
 /// The covariance of p·S_i″·p and p·S_j″·p over the momenta, which is 2 tr S_i″ S_j″. Ḟ also holds

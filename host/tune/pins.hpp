@@ -22,8 +22,9 @@ public:
     }
     bool holds(Setting setting, std::size_t term = all_terms) const;  ///< as in earlier releases
 
-    /// Opens to the tuner what is not pinned. Of a config with hmc.tune that is no more than it has
-    /// open already, and another keeps a precision, a slack or an action tolerance that it sets.
+    /// Opens to the tuner what is not pinned. For a config with hmc.tune that is no more than it
+    /// has open already, and another keeps a precision, a slack or an action tolerance that it
+    /// sets.
     Config open_the_rest(Config config) const;
     OpenSplitting open_splitting() const;
 

@@ -39,7 +39,7 @@ public:
     // These are kept until the links change.
     /// Always with the same noise, so that the terms of different splittings can be compared.
     const Survey& survey_alone(const TermPlan& plan);
-    /// Of the spectrum of K; see modes.hpp.
+    /// The ends of the spectrum of K; see modes.hpp.
     double lowest_mode(const Operator& op, const SolverSettings& solver);
     double highest_mode(const Operator& op);
 

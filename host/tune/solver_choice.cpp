@@ -13,7 +13,7 @@ namespace {
 /// Where a force depends on the path, its error also breaks detailed balance, and must be
 /// negligible.
 constexpr double irreversible_variance = 1e-6;
-/// Of the force against which the errors are taken.
+/// The tolerance of the force against which the errors are taken.
 constexpr double exact_tolerance = 1e-9;
 
 double tolerable_variance(const SolverAllowance& allowance) {

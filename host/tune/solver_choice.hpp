@@ -31,7 +31,7 @@ struct SolverChoice {
 SolverChoice choose_solver(Probe& probe, TermPlan plan, const SolverFreedom& freedom,
                            const SolverAllowance& allowance);
 
-/// Of `mixed` and `half`, for this term.
+/// The cheaper of `mixed` and `half` for this term.
 SolverPrecision cheaper_precision(Probe& probe, const TermPlan& plan, Objective objective);
 
 /// The action has 6V terms of about 1, so a residual of this size moves ΔH by less than 10⁻³.

@@ -8,7 +8,7 @@
 namespace pfhmc {
 namespace {
 
-/// Of rung 0, over the quark's bare mass 1/2κ.
+/// The mass of rung 0, above the quark's bare mass 1/2κ.
 constexpr double heaviest_mass = 3.2;
 constexpr int most_rungs = 12;
 /// 2μ over the greatest eigenvalue, which varies a little from field to field. An ellipse stays as

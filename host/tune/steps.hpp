@@ -15,7 +15,8 @@ struct Freedom {
 
 using Integrations = std::vector<TermIntegration>;
 
-/// Of one trajectory. For n_mat a gauge force counts a little, or there would be no end of them.
+/// The cost of one trajectory. For n_mat a gauge force counts a little, or there would be no end of
+/// them.
 double effort(const Forecast& forecast, Objective objective);
 
 /// The least effort for each accepted trajectory that a descent from `start` finds.

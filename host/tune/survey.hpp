@@ -51,7 +51,7 @@ struct Survey {
     Price around_forces{};
 };
 
-/// Of surveys of one term each, with nothing between different terms.
+/// Joins surveys of one term each, with nothing between different terms.
 Survey side_by_side(const std::vector<Survey>& parts);
 
 }  // namespace pfhmc

@@ -23,7 +23,7 @@ struct TuneRequest {
 
 struct Tuning {
     Config config;
-    /// Of each quark's K.
+    /// The ends of the spectrum of each quark's K.
     std::vector<Spectrum> spectra;
     /// Gauge first.
     std::vector<TermSurvey> terms;

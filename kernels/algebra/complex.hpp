@@ -176,7 +176,8 @@ PFHMC_HD V norm2(const Vector<V, N>& x) {
     return real_dot(x, x);
 }
 
-/// Of all real and imaginary parts, and never so small that a scale from it would underflow.
+/// The largest of all real and imaginary parts, but never so small that a scale from it would
+/// underflow.
 template <class V, int N>
 PFHMC_HD V largest_part(const Vector<V, N>& x) {
     V of_re(1e-19);

@@ -11,7 +11,7 @@ namespace pfhmc {
 
 struct EightReals {
     Vector<float, 4> numbers;  ///< a1, a2, q2, and (Im a0, Im q1)
-    /// Of both rows, and of the second. The first is 0 for a missing link.
+    /// The sign of both rows, and that of the second. The first is 0 for a missing link.
     float first_sign, second_sign;
 };
 

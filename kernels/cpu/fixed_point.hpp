@@ -45,7 +45,7 @@ PFHMC_HD Complex<Simd<float>> decode_roughly(Words word) {
     return {__builtin_convertvector(reinterpret_cast<FloatIndices>(word), Floats), decode(word).im};
 }
 
-/// Of factor · z, whose parts are at most 32767.
+/// The 16-bit integers of factor · z, whose parts are at most 32767.
 PFHMC_HD Words encode(Simd<float> factor, const Complex<Simd<float>>& z) {
     // Adding this leaves the nearest integer in the mantissa.
     const Simd<float> rounder(0x1.8p23);
@@ -132,7 +132,7 @@ PFHMC_HD Words add_product(Words sum, Words a, Words b) {
 PFHMC_HD Words times_minus_i(Words z) {
     return conjugate(swapped(z));
 }
-/// Of a sum of products.
+/// Converts a sum of products of such integers.
 PFHMC_HD Simd<float> to_float(Words sum) {
     return __builtin_convertvector(reinterpret_cast<FloatIndices>(sum), Floats);
 }

@@ -245,7 +245,7 @@ private:
         return (V(0x1p16) * scale_in(a[12])) * sum * (V(0x1p16) * scale_in(b[12]));
     }
 
-    /// Of the result as it was stored.
+    /// Makes the sums from the result as it was stored.
     PFHMC_HD void add_sums() const {
         const HopFusion<Half>& f = hop_.fusion;
         const Words* out = afresh(element(hop_.out, site_.index));

@@ -35,7 +35,7 @@ public:
         SolverStatus& first = *static_cast<SolverStatus*>(device_.staging());
         SolverStatus& last = (&first)[1];
         spare_at_start_ = spare_iterations_;
-        // Of the start only the count and the distance are needed.
+        // Only the count and the distance are needed from the start.
         copy_status(first, offsetof(SolverStatus, iterations));
         for (int batch = first_batch();; batch = next_batch(first, last)) {
             queue(batch);
@@ -50,7 +50,8 @@ public:
 
 private:
     static constexpr int longest_batch = 64;
-    /// Of all queued iterations. Bolder forecasts save waits, and are made while it is kept.
+    /// The share of all queued iterations that may come after the stop. Bolder forecasts save
+    /// waits, and are made while it is kept.
     static constexpr double dead_share = 0.05;
     /// By which each run fades from the rate of those so far.
     static constexpr double memory = 0.7;
@@ -125,7 +126,7 @@ private:
     double spare_iterations_ = 0;
     double spare_at_start_ = 0;
     std::array<double, 2> expected_{1, HUGE_VAL};
-    /// Of the last few runs: their iterations, and the fall of ln |r|² over them.
+    /// The iterations of the last few runs, and the fall of ln |r|² over them.
     double recent_iterations_ = 1;
     double recent_fall_ = 0;
     std::array<int, 3> recent_lengths_{4, 4, 4};

@@ -10,7 +10,7 @@ class Column {
 public:
     /// Zero, in its padding too.
     Column(Lattice& lattice, int elements);
-    /// Of the size of a spinor field, with undefined content.
+    /// A column of the size of a spinor field, with undefined content.
     explicit Column(Lattice& lattice);
 
     Lattice& lattice() const { return *lattice_; }

@@ -8,7 +8,7 @@
 namespace pfhmc {
 namespace {
 
-/// Of the four links of a site.
+/// The bytes of a site's four links, and of their momenta.
 constexpr double link_bytes = 48 * sizeof(double);
 constexpr double momentum_bytes = 32 * sizeof(double);
 

@@ -84,7 +84,7 @@ public:
     Device& device() const { return *device_; }
     Pool& pool() { return pool_; }
     GaugeHalo& gauge_halo() { return *gauge_halo_; }
-    /// Of the whole lattice.
+    /// The sites and the links of the whole lattice.
     double sites() const { return static_cast<double>(volume(decomposition_.lattice)); }
     double links() const {
         return sites() * (4 - (geometry_.open ? 1.0 / geometry_.lattice[3] : 0));

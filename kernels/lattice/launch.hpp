@@ -100,7 +100,7 @@ inline constexpr Precision precision_of = std::is_same_v<T, float>    ? Precisio
                                           : std::is_same_v<T, double> ? Precision::Double
                                                                       : Precision::Half;
 
-/// Of one site's spinor.
+/// The bytes of one site's spinor.
 template <class T>
 inline constexpr double spinor_bytes = std::is_same_v<T, Half> ? 52 : 24 * sizeof(T);
 

@@ -142,7 +142,7 @@ Extents choose_grid(const Extents& lattice, int ranks, const std::optional<Exten
             fmt::format("lattice: {} needs even extents of 4 or more", to_string(lattice)));
     }
     std::optional<Extents> best;
-    // Of equals, the first cuts the slowest axes.
+    // Where grids tie, the first one cuts the slowest axes.
     for (const Extents& grid : even_cuts(lattice, ranks, shape)) {
         if (volume(grid) != ranks) continue;
         if (grid == wanted) return grid;

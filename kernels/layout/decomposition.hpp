@@ -29,7 +29,8 @@ inline constexpr MemoryLayout gpu_layout{1, 32};
 /// Such as "16×16×16×32".
 std::string to_string(const Extents& extents);
 
-/// Of multigrid. Each lane of a rank holds an even number of blocks along each axis.
+/// The blocks and the basis of multigrid. Each lane of a rank holds an even number of blocks along
+/// each axis.
 struct CoarseShape {
     /// How many directions the two Krylov methods keep.
     static constexpr int outer_depth = 10;

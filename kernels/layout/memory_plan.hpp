@@ -29,7 +29,8 @@ class FieldSizes {
 public:
     explicit FieldSizes(const Decomposition& decomposition);
 
-    /// Of so many elements with so many complex numbers on each lane. In 16 bits, six are a link.
+    /// The bytes of so many elements with so many complex numbers on each lane. In 16 bits, six are
+    /// a link.
     std::size_t bytes(std::size_t elements, int components, Precision precision) const;
     std::size_t spinor(Precision p) const { return bytes(half_, 12, p); }
     std::size_t algebra(Precision p) const { return bytes(8 * half_, 4, p); }

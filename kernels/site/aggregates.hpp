@@ -55,7 +55,7 @@ struct BlockKernel : CoarseKernel {
         for (int mu = 0; mu < 4; ++mu) position += p.x[mu] * block.extent[mu] * fine_stride[mu];
         return position;
     }
-    /// Of the block's site q in a spinor field.
+    /// The index of the block's site q in a spinor field.
     PFHMC_HD int fine_index(int corner, const Point& q) const {
         return (corner + q.x[0] + q.x[1] * fine_stride[1] + q.x[2] * fine_stride[2] +
                 q.x[3] * fine_stride[3]) >>

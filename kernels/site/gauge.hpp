@@ -26,7 +26,7 @@ public:
     PFHMC_HD Move down(int mu) const { return geometry_.padded_move(point_, backwards(mu)); }
     PFHMC_HD Move twice(int direction) const { return geometry_.padded_jump(point_, direction); }
 
-    /// Of this site's momentum or force.
+    /// The index of this site's momentum or force.
     PFHMC_HD int algebra_index(int mu) const {
         return geometry_.link_index(point_.parity, mu, point_.position >> 1);
     }

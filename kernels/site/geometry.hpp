@@ -115,7 +115,7 @@ struct Geometry {
                 wraps ? rotation[direction] : 0, 1};
     }
 
-    /// Of the site that move() reaches, among those of its parity.
+    /// The index of the site that move() reaches, among those of its parity.
     PFHMC_HD int neighbour_index(const Point& p, int direction) const {
         return (p.position + move(p, direction).offset) >> 1;
     }
@@ -127,7 +127,7 @@ struct Geometry {
         return ghost_start[direction] + (position >> 1);
     }
 
-    /// Of a momentum, a force or a link of the Dirac operator.
+    /// The index of a momentum, a force or a link of the Dirac operator.
     PFHMC_HD int link_index(int parity, int mu, int index) const {
         return (4 * parity + mu) * half_stride + index;
     }

@@ -64,7 +64,7 @@ using AlgebraView = View<T, 4>;
 template <class R>
 struct Kernel {
     using Real = RealOf<R>;
-    /// Of 256 threads each, that a multiprocessor must have the registers for.
+    /// A multiprocessor must have the registers for so many blocks of 256 threads.
     static constexpr int least_blocks = 1;
     static constexpr int sums = 0;
     static constexpr bool has_maximum = false;

@@ -16,7 +16,7 @@ struct LoopsOf : Kernel<double> {
     LinkView<double> doubled;  ///< null without rectangles
     double boundary_weight;    ///< c_G / 2
 
-    /// Of a loop through this site that lies in its time slice.
+    /// The weight of a loop through this site that lies in its time slice.
     template <class Site, class V = typename Site::Value>
     PFHMC_HD V spatial_weight(const Site& site, const Point& p) const {
         if (!geometry.open) return V(1.0);

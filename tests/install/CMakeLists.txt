@@ -6,9 +6,11 @@ find_package(pfhmc 0.1 REQUIRED)
 add_executable(own_chain own_chain.cpp)
 target_link_libraries(own_chain PRIVATE pfhmc::host)
 
-# The .cxx files use the paths of release 0.1.0, which only an installed tree has.
+# The .cxx files use the paths and names of earlier releases.
 add_executable(own_solve own_solve.cxx)
 target_link_libraries(own_solve PRIVATE pfhmc::host)
+add_executable(own_measurement own_measurement.cxx)
+target_link_libraries(own_measurement PRIVATE pfhmc::host)
 
 add_library(released_headers OBJECT released_headers.cxx)
 target_link_libraries(released_headers PRIVATE pfhmc::host OpenMP::OpenMP_CXX)

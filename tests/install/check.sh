@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs a build, moves it, and uses it from outside the checkout: the quick start, and a project
-# that links the library, which must give the same first trajectory. Programs written for release
-# 0.1.0 must still build and run.
+# that links the library, which must give the same first trajectory. Programs written for earlier
+# releases must still build and run.
 #
 #     check.sh CMAKE BUILD_FOLDER GENERATOR MAKE_PROGRAM
 set -euo pipefail
@@ -28,6 +28,7 @@ cp -r "$here" project
     -DCMAKE_PREFIX_PATH="$prefix"
 "$cmake" --build project/build
 project/build/own_solve
+project/build/own_measurement
 from_library=$(project/build/own_chain "$config" 'machine.backend="cpu"')
 from_program=$(sed -nE '1s/.*"plaquette": *([-+.0-9eE]+).*/\1/p' chain/history.jsonl)
 echo "plaquette: $from_library from the library, $from_program from the program"

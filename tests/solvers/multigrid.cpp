@@ -41,6 +41,43 @@ TEST_CASE("the coarse operator is the fine one between the basis and its adjoint
     CHECK(relative_difference(download(image, even), download(v, even)) < 6 * 0x1p-14);
 }
 
+/// Makes the next level a copy of this one.
+struct SameLattice final : LevelTransfer {
+    static void copy(Column& to, const Column& from) {
+        Spinor field = to.spinor();
+        assign(field, 1, from.spinor());
+    }
+    void draw(Column&, const NoiseStream&) override { FAIL("it has no vectors"); }
+    void set_basis(std::span<const Column>, const Operator&) override {}
+    void project(const Operator&) override {}
+    void restrict(Column& source, const Column& r, const Operator&) override { copy(source, r); }
+    void prolong(Column& z, const Column& solution, const Operator&) override { copy(z, solution); }
+};
+
+TEST_CASE("a third level of multigrid is set up and used through the first") {
+    const Operator op(0.2);
+    Bench bench({4, 4, 4, 8}, TimeBoundary::Antiperiodic, CoarseShape{{2, 2, 2, 2}, 6});
+    FineSystem system(bench.dirac);
+    FineSmoother smoother(bench.dirac);
+    Aggregation aggregation(bench.dirac);
+    SameLattice same;
+    MultigridLevel third(aggregation.coarse_system(), 8);
+    MultigridLevel second(system, 4, smoother, aggregation, 6, third);
+    MultigridLevel first(system, 10, smoother, same, 0, second);
+    first.set_up({1, 1, NoiseStream::multigrid}, op);
+
+    const Spinor b = copy_of(bench.noise(0), Precision::Single);
+    Column x(bench.lattice);
+    Column r(bench.lattice);
+    Spinor residual = r.spinor();
+    assign(residual, 1, b);
+    const Cost before = bench.lattice.cost;
+    first.run_gcr(x, false, r, 1e-10, 10, op);
+    CHECK((bench.lattice.cost - before).coarse_hops > 0);
+    bench.dirac.apply_m(residual, x.spinor(), op, Adjoint::No);
+    CHECK(relative_difference(download(residual, even), download(b, even)) < 2e-5);
+}
+
 TEST_CASE("multigrid and 16 bits solve M, M† and a twisted K with any action") {
     const auto [action, open] = GENERATE(table<DiracAction, bool>({
         {DiracAction{}, false},

@@ -28,7 +28,7 @@ Numbers exponential(const Numbers& x, int n) {
     return sum;
 }
 
-/// Of a positive matrix. Adds its ln det.
+/// The inverse of a positive matrix. Adds its ln det.
 Numbers inverse(Numbers a, int n, double& log_determinant) {
     Numbers b = identity(n);
     for (int k = 0; k < n; ++k) {

@@ -68,7 +68,7 @@ def record(name, content, place=MIDDLE):
 
 
 def records(content):
-    """Of a LIME file, by their names."""
+    """The records of a LIME file, by their names."""
     found, at = {}, 0
     while at < len(content):
         length, name = struct.unpack_from(">Q128s", content, at + 8)

@@ -55,7 +55,7 @@ SLICES, MASS, QUARK_MASS, T0 = 32, 0.4, 0.03, 2.23
 
 
 def slow_noise(random, *shape, memory=0.6):
-    """Of variance 1 and τ_int = 2 along the first axis."""
+    """A series of variance 1 and τ_int = 2 along the first axis."""
     noise = random.normal(size=shape)
     for i in range(1, len(noise)):
         noise[i] = memory * noise[i - 1] + math.sqrt(1 - memory**2) * noise[i]

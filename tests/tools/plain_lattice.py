@@ -23,7 +23,7 @@ def algebra_part(a):
 
 
 def exponential(x):
-    """Of anti-Hermitian matrices."""
+    """The exponentials of anti-Hermitian matrices."""
     values, vectors = np.linalg.eigh(-1j * x)
     return vectors * np.exp(1j * values)[..., None, :] @ dagger(vectors)
 
@@ -46,7 +46,7 @@ def write_nersc(path, u, bits=64):
 
 
 def read_ildg(path, lattice):
-    """Of a 64-bit file. A LIME record's header has 144 bytes, with its type from byte 16 on."""
+    """Reads a 64-bit file. A LIME record's header has 144 bytes, with its type from byte 16."""
     content = path.read_bytes()
     start = content.index(b"ildg-binary-data") + 128
     values = np.frombuffer(content, ">c16", 36 * int(np.prod(lattice)), start)

@@ -38,7 +38,7 @@ def legs(folder):
 
 
 def digests(folder, pattern="*"):
-    """Of the folder's files, but for the lock, which every run rewrites."""
+    """The hashes of the folder's files, but for the lock, which every run rewrites."""
     paths = (path for path in folder.glob(pattern) if path.name != "run.lock")
     return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
 

@@ -98,7 +98,7 @@ def assert_within_limits(counts, waits=0.3):
 
 
 def site_kernels_with_stack(counts):
-    """Of all that ran, since any kernel may be a heavy one in some config."""
+    """Looks at all kernels that ran, since any may be a heavy one in some config."""
     kernels = counts.kernels.items()
     return [name for name, k in kernels if "for_each_site" in name and k["stack_bytes"] > 0]
 

@@ -69,7 +69,7 @@ def free_correlators(lattice, kappa):
 
 
 def free_spectrum(lattice, kappa):
-    """Of K. Each value stands for three of its modes."""
+    """The spectrum of K. Each value stands for three of its modes."""
     p = 2 * np.pi * (np.indices(lattice).reshape(4, -1).T + [0, 0, 0, 0.5]) / lattice
     h = 2 * np.cos(p).sum(1) + 2j * np.sqrt((np.sin(p) ** 2).sum(1))
     return np.tile(abs(1 - (kappa * h) ** 2) ** 2, 2)

@@ -365,7 +365,7 @@ struct Failure {
     const char* message;  ///< lives as long as the exception
 };
 
-/// Of the exception that is being handled. It needs no memory from the heap.
+/// Describes the exception that is being handled. It needs no memory from the heap.
 Failure current_failure() noexcept {
     try {
         throw;

@@ -27,7 +27,7 @@ struct KnownChains {
         return std::pow((2 * tau_int - 1) / (2 * tau_int + 1), gap);
     }
 
-    /// Of the mean of the n-th Hermite polynomial, normalized, whose Γ(t) is a^(nt).
+    /// The error of the mean of the n-th Hermite polynomial, normalized, whose Γ(t) is a^(nt).
     double exact_error(int degree = 1) const {
         double sum = 0;
         double count = 0;

@@ -8,3 +8,7 @@ FetchContent_MakeAvailable(pfhmc)
 
 add_executable(own_chain ../own_chain.cpp)
 target_link_libraries(own_chain PRIVATE pfhmc::host)
+
+# The paths of earlier releases work here too.
+add_executable(own_solve ../own_solve.cxx)
+target_link_libraries(own_solve PRIVATE pfhmc::host)

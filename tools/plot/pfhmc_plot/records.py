@@ -149,7 +149,7 @@ def measurements(folder: Folder) -> list[Record]:
 
 
 def bulk_energy(point: Record, bulk: range | None) -> float:
-    """Of a point of the flow; with open boundaries, over these time slices."""
+    """The energy of a point of the flow; with open boundaries, over these time slices."""
     if bulk is None:
         return float(point["energy"])
     return float(sum(point["energy_slices"][t] for t in bulk)) / len(bulk)
