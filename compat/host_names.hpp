@@ -1,5 +1,5 @@
 // What earlier releases declared in the headers of host/, which reach this file through
-// records.hpp and config/config.hpp. No source of ours depends on it.
+// records.hpp and config/config.hpp. No source of ours uses any of it.
 #pragma once
 
 #include <string>

@@ -12,13 +12,13 @@ namespace pfhmc {
 
 struct TermRecord {
     std::string name;
-    std::int64_t evaluations = 0;  ///< of the force
+    std::int64_t evaluations = 0;  ///< how many forces were computed
     double n_mat = 0;              ///< heat bath and action included
     std::int64_t hops = 0;
     double force_avg = 0;  ///< over links and evaluations
     double force_max = 0;
-    double n_mat_per_force = 0;    ///< of those between the ends, which need no action
-    std::int64_t coarse_hops = 0;  ///< of multigrid
+    double n_mat_per_force = 0;    ///< over those between the ends, which need no action
+    std::int64_t coarse_hops = 0;  ///< multigrid's
 };
 
 struct TrajectoryRecord {
@@ -53,7 +53,7 @@ struct FlowPoint {
 
 /// From one source, summed over space and indexed by the absolute time.
 struct SourceCorrelators {
-    int time = 0;               ///< of the source
+    int time = 0;               ///< the source's slice
     std::vector<double> pion;   ///< ⟨P P⟩
     std::vector<double> axial;  ///< ⟨A_t P⟩, signed so that m = ∂_t axial / (2 pion)
 };
@@ -70,12 +70,12 @@ struct Measurements {
     std::optional<Spectrum> spectrum;
     std::vector<double> pion;
     std::vector<FlowPoint> flow;
-    double kappa = 0;  ///< of the spectrum and the correlators; 0 without them
+    double kappa = 0;  ///< κ of the spectrum and the correlators; 0 without them
     /// The point source, whose correlator `pion` repeats, or else the wall sources.
     std::vector<SourceCorrelators> sources{};
     std::optional<double> gauge_action{}, smeared_plaquette{}, ln_det_odd{};
     std::vector<double> plaquette_slices{};  ///< with open boundaries
-    std::optional<double> weight{};          ///< of twisted-mass reweighting
+    std::optional<double> weight{};          ///< the weight that undoes the twisted masses
     /// The greatest |r|/|b| at which rounding ended a solve short of its tolerance.
     std::optional<double> solver_floor{};
     std::vector<FailedMeasurement> failed{};  ///< their results are absent

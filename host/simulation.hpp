@@ -19,7 +19,7 @@ struct TuningReport {
     Config config;
     std::int64_t frozen_at = 0;  ///< 0 while it tunes; the figures below are for afterwards
     double acceptance = 0, acceptance_error = 0;
-    double n_mat = 0;  ///< of a trajectory
+    double n_mat = 0;  ///< for one trajectory
     /// The price of choosing.
     double spent_n_mat = 0, spent_trajectories = 0;
 };

@@ -15,7 +15,7 @@ public:
 
     struct Outcome {
         int iterations;
-        double reduction2;  ///< of |r|²; NaN after a breakdown
+        double reduction2;  ///< the factor on |r|²; NaN after a breakdown
     };
 
     Gcr(int depth, const std::function<Column()>& make_column);

@@ -3,7 +3,7 @@
 // operator the level stands for.
 #pragma once
 
-#include <memory>
+#include <optional>
 
 #include "kernels/actions.hpp"
 #include "solvers/gcr.hpp"
@@ -47,12 +47,12 @@ public:
     MultigridLevel(LevelOperator& system, int depth, Smoother& smoother, LevelTransfer& transfer,
                    int vectors, MultigridLevel& next);
 
-    /// Each of these three does the same for the levels below. A set-up grows the vectors from the
-    /// noise, whose purpose rises by one for each.
+    /// Grows the vectors from the noise, whose purpose rises by one for each. Whenever the vectors
+    /// change, the levels below are set up anew.
     void set_up(const NoiseStream& noise, const Operator& op);
     /// One step of inverse iteration on each vector.
     void improve_vectors(const Operator& op);
-    /// For links that have moved little: the vectors stay.
+    /// For links that have moved little: the vectors of all levels stay.
     void project(const Operator& op);
 
     /// As Gcr::run(), preconditioned by the levels below.

@@ -23,7 +23,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tools" / "same_bits"
 # The keys whose values come from the clock or from the build, and the checksums over such values.
-VOLATILE = {"commit", "started", "crc32"}
+VOLATILE = {"commit", "started", "modified", "crc32"}
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 
 #include "host/action/filter_terms.hpp"
@@ -78,6 +79,7 @@ TermPlan plan_gauge(const GaugeConfig& gauge) {
     TermPlan term;
     term.config.integration = gauge.integration;
     term.config.open = gauge.open;
+    term.gauge = gauge.action();
     term.beta = gauge.beta;
     term.c1 = gauge.c1;
     term.c_g = gauge.c_g;
@@ -116,6 +118,12 @@ const TermDescription& TermPlan::description() const {
             return rational_description;
     }
     throw std::logic_error("a term of no known kind");
+}
+
+GaugeAction TermPlan::gauge_action() const {
+    GaugeAction action = gauge;
+    std::tie(action.beta, action.c1, action.c_g) = std::tie(beta, c1, c_g);
+    return action;
 }
 
 TermPlan TermPlan::twist_block() const {

@@ -23,21 +23,23 @@ struct TermPlan {
 
     double beta = 0;
     double kappa = 0;
-    double heavy_kappa = 0;  ///< of a mass ratio
+    double heavy_kappa = 0;  ///< the κ′ of a mass ratio
     Ellipse ellipse;
     int order = 0;
     int lower_order = 0;  ///< by which a polynomial is divided; 0 for none
 
-    double c1 = 0, c_g = 1;  ///< of the gauge term
+    double c1 = 0, c_g = 1;  ///< the gauge term's coefficients
     /// The quark's operator; without one, the term has the Wilson operator.
     std::optional<Operator> quark{};
     int flavours = 2;
-    std::vector<RationalFactor> factors{};  ///< of a rational block
+    std::vector<RationalFactor> factors{};  ///< a rational block's
     /// A quark's first term carries −N_f Σ ln det A, and its last the twisted mass or the range.
     bool has_site_determinant = false;
     double twisted_mass = 0;
     std::optional<SpectralRange> watched_range{};
     int first_factor = 0;  ///< how many factors the blocks before it have
+    /// The config's whole gauge action, of which `beta`, `c1` and `c_g` replace those members.
+    GaugeAction gauge{};
 
     const TermDescription& description() const;
     TermSolves solves() const { return description().solves(*this); }
@@ -49,7 +51,7 @@ struct TermPlan {
     /// Whether it is a polynomial, or divides by one.
     bool has_polynomial() const { return order > 0; }
     bool is_reweighted() const { return twisted_mass > 0; }
-    GaugeAction gauge_action() const { return {beta, c1, c_g}; }
+    GaugeAction gauge_action() const;
     Operator op() const { return quark ? quark->with_hops_at(kappa) : kappa; }
     /// The block (K + 2m²)/(K + m²) that goes with a twisted mass.
     TermPlan twist_block() const;

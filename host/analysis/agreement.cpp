@@ -82,7 +82,7 @@ struct ReplicaFit {
     double weight = 0;    ///< 1/variance of the mean
     double residual = 0;  ///< χ²
     double freedom = 0;
-    double ln_determinant = 0;  ///< of the covariance, times the weight
+    double ln_determinant = 0;  ///< ln det of the covariance, times the weight
 };
 
 /// Kalman's filter takes from each block what the earlier ones predict of it. Nothing if τ is so

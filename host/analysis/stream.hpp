@@ -77,7 +77,7 @@ struct MeasuredField {
 /// The fields on which one kind of measurement failed.
 struct FailedFields {
     std::int64_t count = 0;
-    std::int64_t trajectory = 0;  ///< of the first in the file
+    std::int64_t trajectory = 0;  ///< the number of the first in the file
     std::string error;            ///< likewise
 };
 
@@ -91,20 +91,21 @@ struct Stream {
     std::string measured_with;
     std::optional<Extents> lattice;
     std::optional<std::uint64_t> seed;
-    std::optional<Interval> numbers;  ///< of all its trajectories, those left out too
+    std::optional<Interval> numbers;  ///< the span of all its trajectories, those left out too
     bool open = false;
 
     bool has_history = true;
     ChainSeries history;
     std::vector<MeasuredField> measured;  ///< by trajectory, without those left out
     std::int64_t measurements_left_out = 0;
-    std::int64_t coarse_flows = 0;  ///< of `measured`, with steps that were not divided
+    std::int64_t coarse_flows = 0;  ///< those in `measured` whose steps were not divided
     /// The fields of `measured` whose weight is not known to be that of their regulator.
     std::vector<std::int64_t> unapplied_weights{};
-    std::map<std::string, FailedFields> failed{};  ///< of `measured`, by the measurement's name
-    std::optional<double> solver_floor{};          ///< the greatest of `measured`
-    std::string irreversibility{};                 ///< a sentence if a recorded check failed
-    std::vector<std::string> damage{};  ///< a sentence for each file that has lost something
+    std::map<std::string, FailedFields>
+        failed{};                          ///< those in `measured`, by the measurement's name
+    std::optional<double> solver_floor{};  ///< the greatest of `measured`
+    std::string irreversibility{};         ///< a sentence if a recorded check failed
+    std::vector<std::string> damage{};     ///< a sentence for each file that has lost something
 
     /// The plaquettes of the history, or else of the measured fields.
     std::vector<double> plaquettes() const;

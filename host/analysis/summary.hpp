@@ -36,7 +36,7 @@ struct ChainSummary {
     std::optional<std::uint64_t> seed{};
     std::optional<Interval> numbers{};
     MeasuredSummary measured{};
-    std::optional<bool> replicas_agree{};  ///< of several
+    std::optional<bool> replicas_agree{};  ///< only for several streams
     std::vector<std::string> warnings{};   ///< all of them, each with its folder's name
     std::optional<double>
         solver_floor{};  ///< the greatest residual at which rounding ended a solve

@@ -129,7 +129,7 @@ bool has_terms_of(const Config& chosen, const Config& given) {
 Config with_choices(Config given, const Config& chosen) {
     Config theirs = chosen;
     take_open_keys(shared_solver_keys(), Place(given), Place(theirs));
-    take_open_keys(find_key("gauge")->keys, Place(given.gauge), Place(theirs.gauge));
+    take_open_keys(integration_keys(), Place(given.gauge), Place(theirs.gauge));
     for (std::size_t q = 0; q < given.quarks.size(); ++q) {
         const SpectralRange range = given.quarks[q].range;
         take_open_splitting(given.quarks[q], chosen.quarks.at(q), new_term(given));

@@ -179,12 +179,12 @@ struct OutputConfig {
 
 /// What to measure beside the plaquette, the link trace and the Polyakov loop.
 struct MeasureRequest {
-    double kappa = 0;  ///< of the spectrum and the pion; in a config, the first quark's by default
+    double kappa = 0;  ///< for the spectrum and the pion; a config's default is the first quark's
     bool spectrum = false;
     bool pion = false;
     double flow = 0;  ///< flow time to reach; 0 for no flow
     double flow_step = 0.01;
-    int source_time = 0;   ///< of the pion's point source
+    int source_time = 0;   ///< the slice of the pion's point source
     int wall_sources = 0;  ///< random ones on random time slices, in place of the point source
     int reweighting = 0;   ///< noise vectors for the weight of each twisted-mass doublet
     /// Whether a measurement that fails is listed in the result, where it would else throw.

@@ -34,14 +34,17 @@ Json identity_of(Config config, Role more) {
     return identity;
 }
 
-void add_missing(Json& stored, const Json& defaults) {
-    if (stored.is_object() && defaults.is_object()) {
-        for (const auto& item : defaults.items()) {
-            if (!stored.contains(item.key())) stored[item.key()] = item.value();
-            add_missing(stored[item.key()], item.value());
+void add_missing(Json& stored, const Json& defaults, const Keys& keys) {
+    for (const Key& key : keys) {
+        const std::string name(key.name);
+        if (!defaults.contains(name)) continue;
+        if (!stored.contains(name)) {
+            if (key.has(Trait::OmitsDefault)) stored[name] = defaults.at(name);
+        } else if (key.section.is_list) {
+            for (Json& item : stored[name]) add_missing(item, defaults.at(name).at(0), key.keys);
+        } else {
+            add_missing(stored[name], defaults.at(name), key.keys);
         }
-    } else if (stored.is_array() && defaults.is_array() && stored.size() == defaults.size()) {
-        for (std::size_t k = 0; k < stored.size(); ++k) add_missing(stored[k], defaults[k]);
     }
 }
 
@@ -61,8 +64,8 @@ Json measurement_identity(const Config& config) {
 
 Json with_later_keys(Json stored, Json (*identity)(const Config&)) {
     Config defaults;
-    defaults.quarks.resize(stored.at("quarks").size());
-    add_missing(stored, identity(defaults));
+    defaults.quarks.resize(1);
+    add_missing(stored, identity(defaults), config_keys());
     return stored;
 }
 

@@ -17,6 +17,8 @@ Json chain_identity(const Config& config);
 Json measurement_identity(const Config& config);
 
 /// One of these as an earlier release stored it, with the defaults of the keys that came later.
+/// Those have the trait OmitsDefault, which also keeps the labels of existing ensembles as they
+/// are.
 Json with_later_keys(Json stored, Json (*identity)(const Config&));
 
 /// A line "\n  KEY is A there and B here" for each difference of two identities.

@@ -52,9 +52,9 @@ void read_keys(const ConfigEntry& entry, const Keys& keys, const Place& place) {
     std::vector<std::string_view> names;
     for (const Key& key : keys) names.push_back(key.name);
     entry.allow_keys({}, names);
-    for (const bool last : {false, true}) {
+    for (const bool first : {true, false}) {
         for (const Key& key : keys) {
-            if (key.has(Trait::ReadLast) == last) read_key(entry[key.name], key, place);
+            if (key.has(Trait::ReadFirst) == first) read_key(entry[key.name], key, place);
         }
     }
 }

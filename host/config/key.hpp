@@ -23,7 +23,7 @@ enum class Trait {
     OmitsDefault,   ///< a config that we write has it only where it is in use
     Synonym,        ///< it is another way to give the member of the next row
     Optional,       ///< a section whose required keys may be left out with it
-    ReadLast,       ///< its defaults follow from other sections
+    ReadFirst,      ///< the defaults or the rules of rows before it follow from it
     OfTerms,        ///< each term may replace it by one of its own
     /// It loosens the solves of forces, and is open only while all force tolerances are.
     Slack,
@@ -112,6 +112,8 @@ private:
 
 /// The top level.
 const Keys& config_keys();
+/// The keys of every term, the gauge term too.
+const Keys& integration_keys();
 /// The keys that filters and quarks have for their own term.
 const Keys& term_keys();
 /// The keys below `solver` that are the same for all terms.

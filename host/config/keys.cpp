@@ -199,7 +199,7 @@ Keys quark() {
             .tunable(&OpenSplitting::range)
             .written_if([](const Place& p) { return p.part<QuarkConfig>().range.highest > 0; }),
         Key("ellipse", &QuarkConfig::ellipse, ellipse(),
-            "The ellipse on which the roots of the polynomial filters lie")
+            "The ellipse on which the roots of the Chebyshev filters lie")
             .tunable(&OpenSplitting::ellipse)
             .checked_by(rules::check_ellipse),
         Key("filters", &QuarkConfig::filters, filter(),
@@ -347,13 +347,13 @@ Keys top_level() {
         Key("description", {}, Values::free_text(), Role::Running, "A note, which the run ignores"),
         Key("lattice", &Config::lattice, Values::extents(Values(limits::extent).in_steps_of(2)),
             Role::Action, "The extents of the lattice")
-            .with(Required)
+            .with(Required, ReadFirst)
             .checked_by(rules::check_lattice),
         Key("time_boundary", &Config::time_boundary, names::time_boundaries, Role::Action,
             R"(The quarks' boundary in time. `"open"` applies to the links too, which are otherwise )"
-            "periodic"),
+            "periodic")
+            .with(ReadFirst),
         Key("gauge", &Config::gauge, gauge(), "The [gauge action](#gauge) and its steps")
-            .with(ReadLast)
             .starting_from(rules::start_gauge)
             .checked_by(rules::check_gauge),
         Key("dirac", &Config::dirac, dirac(), "The [Dirac operator](#dirac) of all quarks")
@@ -362,17 +362,18 @@ Keys top_level() {
         Key("quarks", &Config::quarks, quark(),
             "One [entry](#quarks) for each doublet or single flavour. None gives a quenched run",
             limits::terms - 1)
-            .with(ReadLast)
             .starting_from(rules::start_quark)
             .checked_by(rules::check_quark),
-        Key("hmc", &Config::hmc, hmc(), "The [Markov chain](#hmc)").checked_by(rules::check_hmc),
+        Key("hmc", &Config::hmc, hmc(), "The [Markov chain](#hmc)")
+            .with(ReadFirst)
+            .checked_by(rules::check_hmc),
         Key("solver", &Config::solver, solver(), "The [settings of all solves](#solver)")
+            .with(ReadFirst)
             .checked_by(rules::check_solver),
         Key("machine", &Config::machine, machine(), "[Where](#machine) the run takes place"),
         Key("output", &Config::output, output(), "[What the run writes](#output)")
             .checked_by(rules::check_output),
         Key("measure", &Config::measure, measure(), "[Measurements](#measure) during the run")
-            .with(ReadLast)
             .starting_from(rules::start_measure)
             .checked_by(rules::check_measure),
         Key("checks", &Config::checks, checks(), "[Checks](#checks) during the run"),
@@ -398,8 +399,13 @@ const Keys& config_keys() {
     return keys;
 }
 
+const Keys& integration_keys() {
+    static const Keys keys = key_tables::integration();
+    return keys;
+}
+
 const Keys& term_keys() {
-    static const Keys keys = key_tables::integration() + key_tables::solver_keys(true);
+    static const Keys keys = integration_keys() + key_tables::solver_keys(true);
     return keys;
 }
 

@@ -16,6 +16,18 @@ namespace {
 
 constexpr const char* checkpoint_format = "pfhmc-checkpoint";
 
+/// Version 1 knew only doublets of Wilson quarks from trajectory 1, which are today's defaults.
+Json upgraded_identity(const Json& old) {
+    Config defaults;
+    for (const Json& quark : old.at("quarks"))
+        defaults.quarks.emplace_back().kappa = quark.at("kappa");
+    Json identity = chain_identity(defaults);
+    const Json quarks = identity.at("quarks");
+    identity.merge_patch(old);
+    identity["quarks"] = quarks;
+    return identity;
+}
+
 void refuse_other_chain(const Json& identity, const Config& config,
                         const std::filesystem::path& folder) {
     const std::string differences = identity_differences(identity, chain_identity(config));
@@ -60,8 +72,10 @@ std::optional<CheckpointState> parse_checkpoint(const std::string& text, const C
         const Json json = Json::parse(text);
         if (json.at("format") != checkpoint_format) return std::nullopt;
         refuse_newer_version(json, "version", checkpoint_version, file);
-        refuse_other_chain(with_later_keys(json.at("chain"), chain_identity), config,
-                           file.parent_path());
+        const Json& chain = json.at("chain");
+        refuse_other_chain(json.at("version") == 1 ? upgraded_identity(chain)
+                                                   : with_later_keys(chain, chain_identity),
+                           config, file.parent_path());
         CheckpointState record;
         json.at("trajectory").get_to(record.trajectory);
         json.at("plaquette").get_to(record.plaquette);

@@ -31,7 +31,7 @@ private:
     void take();
 
     std::filesystem::path folder_;
-    std::uint64_t inode_ = 0;                  ///< of the folder
+    std::uint64_t inode_ = 0;                  ///< the folder's
     std::vector<std::filesystem::path> made_;  ///< innermost first
     std::optional<File> file_;
     bool held_ = false;

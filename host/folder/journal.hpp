@@ -52,10 +52,10 @@ struct JournalStart {
     std::int64_t lines = 0;
     std::uint64_t bytes = 0;
     bool ends_in_damage = false;  ///< a whole line that is ill-formed or out of order follows
-    double plaquette = 0;         ///< of the last line
+    double plaquette = 0;         ///< as the last line has it
     RecentDurations seconds;
-    AcceptCount accepts;          ///< of a history
-    std::int64_t trajectory = 0;  ///< of the last line
+    AcceptCount accepts;          ///< only a history has them
+    std::int64_t trajectory = 0;  ///< as the last line has it
     RecentValues recent{};
     bool ends_unfinished = false;  ///< bytes follow, but no whole line
 };

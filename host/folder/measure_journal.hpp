@@ -19,9 +19,9 @@ Json with_crc(Json object);
 bool has_wrong_crc(const Json& object);
 
 struct MeasureJournal {
-    std::uint64_t bytes = 0;       ///< of the whole lines
+    std::uint64_t bytes = 0;       ///< the length of the whole lines
     bool lacks_newline = false;    ///< after the last of them
-    std::uint64_t torn_bytes = 0;  ///< of a line behind them, whose writing was cut short
+    std::uint64_t torn_bytes = 0;  ///< the length of a last line that was cut short
 };
 
 /// Hands each line to `take`. A missing file has none. Throws InputError for damage, which includes

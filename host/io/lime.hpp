@@ -17,7 +17,7 @@ enum class LimePlace : std::uint16_t { Middle = 0, First = 0x8000, Last = 0x4000
 
 struct LimeRecord {
     std::string type;
-    std::uint64_t offset;  ///< of the content
+    std::uint64_t offset;  ///< where the content begins
     std::uint64_t length;  ///< without padding
     bool ends_message;
 };

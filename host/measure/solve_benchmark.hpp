@@ -14,7 +14,7 @@ struct SolveTiming {
     double residual = 0;
     double n_mat = 0;
     std::int64_t coarse_hops = 0;
-    double coarse_share = 0;  ///< of the time of all kernels, in a second solve
+    double coarse_share = 0;  ///< its share of all kernels' time, in a second solve
     double bytes_per_site = 0;
 };
 

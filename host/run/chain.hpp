@@ -34,7 +34,7 @@ struct LegOutcome {
     std::int64_t trajectories = 0;  ///< in the chain now
     StopReason stopped = StopReason::None;
     /// On rank 0.
-    AcceptCount accepts;  ///< of the whole chain
+    AcceptCount accepts;  ///< counted over the whole chain
     /// The time of this leg's finished trajectories, without checks, measurements and files.
     double trajectory_seconds = 0;
     Profile profile;

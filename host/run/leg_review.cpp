@@ -75,14 +75,14 @@ std::vector<std::string> outdated_choices(Config chosen, Config now) {
         // A config with steps of its own has taken over from the tuning.
         if (!now.hmc.tune && old.integration.steps != term.integration.steps) return {};
         const std::string prefix = before[k].name + "'s ";
-        add_outdating(term_keys(), prefix, Place(old), Place(term), found);
-        add_outdating(shared_solver_keys(), prefix, Place(old), Place(term), found);
+        add_outdating(integration_keys(), prefix, Place(old), Place(term), found);
         const Ellipse& from = before[k].ellipse;
         const Ellipse& to = after[k].ellipse;
         if (before[k].has_polynomial() && from != to) {
             found.push_back(fmt::format("{}ellipse = ({}, {}) (now ({}, {}))", prefix, from.mu,
                                         from.nu, to.mu, to.nu));
         }
+        add_outdating(find_key("solver")->keys, prefix, Place(old), Place(term), found);
     }
     return found;
 }

@@ -12,8 +12,8 @@ namespace pfhmc {
 struct ChainProgress {
     std::int64_t trajectory = 0;  ///< the one in hand
     std::int64_t target = 0;
-    AcceptCount accepts;         ///< of the whole chain
-    double typical_seconds = 0;  ///< of a trajectory; 0 if unknown
+    AcceptCount accepts;         ///< counted over the whole chain
+    double typical_seconds = 0;  ///< the time of a trajectory; 0 if unknown
 };
 
 class RunObserver {

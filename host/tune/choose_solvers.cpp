@@ -53,7 +53,7 @@ void Chooser::take_plain_solvers() {
             goal_.objective == Objective::NMat ? SolverPrecision::Mixed : SolverPrecision::Half;
     }
     take_even_slacks(config_);
-    experience_.safety.noise = 0;
+    experience_.safety().noise = 0;
     if (config_.quarks.empty()) return;
     loosen(config_);
     for_each_term(config_, [&](TermConfig& term, std::size_t) {
@@ -97,7 +97,7 @@ void Chooser::choose_solvers() {
     for (std::size_t k = plans.size() - 1; k > 0; --k) order.push_back(k);
     std::ranges::stable_sort(order, std::greater(), [&](std::size_t k) { return plans[k].kappa; });
     bool tries_multigrid = config_.open.multigrid;
-    experience_.safety.noise = 0;
+    experience_.safety().noise = 0;
     for (const std::size_t k : order) {
         if (is_late(0.6)) break;
         TermConfig& term = plans[k].config;
@@ -107,7 +107,7 @@ void Chooser::choose_solvers() {
              static_cast<double>(forces[k]), shares[k]});
         if (k == order.front()) tries_multigrid &= choice.solver.method == SolverMethod::Multigrid;
         term.solver = choice.solver;
-        experience_.safety.noise += choice.variance;
+        experience_.safety().noise += choice.variance;
         note(fmt::format("{}: {} to {:g}", plans[k].name, method_name(term.solver.method),
                          term.solver.force_tolerance));
     }

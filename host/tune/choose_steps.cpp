@@ -47,7 +47,7 @@ std::string describe_terms(const Config& config) {
 }
 
 bool Chooser::has_survey() const {
-    return !experience_.samples.empty() && experience_.terms == keys_of(config_);
+    return !experience_.samples().empty() && experience_.terms == keys_of(config_);
 }
 
 void Chooser::survey() {
@@ -57,10 +57,10 @@ void Chooser::survey() {
         sample.lowest.push_back(ends.lambda_min);
     if (!has_survey()) {
         experience_.terms = keys_of(config_);
-        experience_.samples.clear();
-        experience_.safety.top_frequencies.clear();
+        experience_.samples().clear();
+        experience_.safety().top_frequencies.clear();
     }
-    revise_surveys([&] { experience_.samples.push_back(std::move(sample)); });
+    revise_surveys([&] { experience_.samples().push_back(std::move(sample)); });
 }
 
 void Chooser::forget_before(std::int64_t at) {
@@ -79,7 +79,7 @@ void Chooser::revise_surveys(const std::function<void()>& change) {
 
 std::optional<double> Chooser::wrong_temperature() {
     // In equilibrium ⟨F_gauge·F⟩ = ⟨∇²S_gauge⟩.
-    const std::vector<Brackets>& gauge = experience_.samples.back().survey.brackets[0];
+    const std::vector<Brackets>& gauge = experience_.samples().back().survey.brackets[0];
     const double laplacian = probe_.gauge_laplacian();
     double product = 0;
     for (const Brackets& pair : gauge) product += pair.forces;
@@ -95,14 +95,14 @@ double Chooser::stiffening(std::size_t quark, double lowest) const {
 
 Forecaster Chooser::forecaster(double scale) const {
     std::vector<Survey> surveys;
-    for (const Experience::SurveySample& sample : experience_.samples)
+    for (const Experience::SurveySample& sample : experience_.samples())
         surveys.push_back(sample.survey);
-    SafetyFactors safety = experience_.safety;
+    SafetyFactors safety = experience_.safety();
     safety.scale *= scale;
     for (std::size_t q = 0; q < config_.quarks.size(); ++q) {
         const std::size_t k = last_term_of(config_, q);
         double mean = 0;
-        for (const Experience::SurveySample& sample : experience_.samples) {
+        for (const Experience::SurveySample& sample : experience_.samples()) {
             mean += sample.survey.terms[k].top_frequency * stiffening(q, sample.lowest[q]) /
                     static_cast<double>(surveys.size());
         }
@@ -179,7 +179,7 @@ bool Chooser::is_spike(double dH) const {
 }
 
 void Chooser::raise_safety(double variance, bool is_spike) {
-    experience_.safety = forecaster().after_excess(integrations_of(config_), variance, is_spike);
+    experience_.safety() = forecaster().after_excess(integrations_of(config_), variance, is_spike);
 }
 
 }  // namespace pfhmc

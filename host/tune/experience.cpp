@@ -31,7 +31,7 @@ void drop_before(std::vector<T>& items, std::int64_t at, bool keeps_last) {
 
 void Experience::forget_before(std::int64_t at) {
     drop_before(modes, at, true);
-    drop_before(samples, at, true);
+    drop_before(samples(), at, true);
     drop_before(trials, at, false);
 }
 

@@ -23,7 +23,7 @@ struct Experience {
     struct SurveySample {
         std::int64_t at;
         Survey survey;
-        std::vector<double> lowest;  ///< of each quark's K on that field
+        std::vector<double> lowest;  ///< the lowest mode of each quark's K on that field
     };
     struct Trial {
         std::int64_t at;
@@ -34,11 +34,16 @@ struct Experience {
     std::vector<Modes> modes;
     /// The samples and the safety factors' frequencies are of these terms, by their survey_key().
     std::vector<std::string> terms;
-    std::vector<SurveySample> samples;
+    std::vector<SurveySample> sightings;
     std::vector<Trial> trials;
-    SafetyFactors safety;
+    SafetyFactors caution;
     /// Counts the draws of noise for surveys and for trajectories that are not the chain's.
     int draws = 1;
+
+    // Two members and a type keep the names of release 0.2, for its users' programs.
+    using Sighting = SurveySample;
+    std::vector<SurveySample>& samples() { return sightings; }
+    SafetyFactors& safety() { return caution; }
 
     /// Keeps the newest modes and the newest sample in any case.
     void forget_before(std::int64_t at);

@@ -14,8 +14,8 @@ namespace pfhmc {
 double acceptance_at(double variance);
 
 struct Forecast {
-    double variance = 0;  ///< of ΔH
-    Price price;          ///< of a trajectory
+    double variance = 0;  ///< the variance of ΔH
+    Price price;          ///< for one trajectory
     double gauge_forces = 0;
 };
 

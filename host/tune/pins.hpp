@@ -9,6 +9,8 @@
 
 namespace pfhmc {
 
+enum class Setting;
+
 class Pins {
 public:
     /// Each word is a setting's name, "filters", or TERM:SETTING with a term's name in the config.

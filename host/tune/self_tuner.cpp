@@ -96,12 +96,7 @@ private:
         if (const std::string finding = find_drift(); !finding.empty()) voice_.warn(finding);
         judge_choices();
         // Only the choices and the forecast are of use from here on.
-        experience_ = {.modes = {},
-                       .terms = {},
-                       .samples = {},
-                       .trials = {},
-                       .safety = {},
-                       .draws = experience_.draws};
+        experience_.draws = std::exchange(experience_, {}).draws;
         state_.plaquettes.clear();
     }
 
@@ -292,7 +287,7 @@ private:
                 charge(before);
                 if (attempt == 0) chooser_.raise_safety(record.dH, true);
                 // The trials answer for the size of the variance.
-                experience_.safety.scale = 1;
+                experience_.safety().scale = 1;
                 choose_steps();
             } catch (const NumericalFailure& failure) {
                 charge(before);

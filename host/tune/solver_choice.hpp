@@ -17,8 +17,8 @@ struct SolverAllowance {
     Objective objective;
     double acceptance;
     double length;
-    double forces = 1;    ///< of the term
-    double share = 0.25;  ///< of the term in the cost
+    double forces = 1;    ///< the term's forces in a trajectory
+    double share = 0.25;  ///< the term's share of the cost
 };
 
 struct SolverChoice {

@@ -88,7 +88,7 @@ private:
     void require_equilibrium() {
         chooser_.survey();
         const std::optional<double> temperature = chooser_.wrong_temperature();
-        experience_.samples.clear();
+        experience_.samples().clear();
         if (!temperature) return;
         throw InputError(fmt::format(
             "{} is not thermalized at these couplings: its plaquette is {:.5f}, and its forces "

@@ -9,105 +9,86 @@
 
 namespace pfhmc {
 
-// The texts in these functions are the checkpoint's format, and never change with a member's name.
-void for_each_stored(Price& of, const auto& key) {
-    key("n_mat", of.n_mat);
-    key("bytes", of.bytes);
-}
-
-void for_each_stored(Uncertain& of, const auto& key) {
-    key("value", of.value);
-    key("error", of.error);
-}
-
-void for_each_stored(Spectrum& of, const auto& key) {
-    key("lambda_min", of.lambda_min);
-    key("lambda_max", of.lambda_max);
-}
-
-void for_each_stored(TermSurvey& of, const auto& key) {
-    key("force", of.force);
-    key("overhead", of.overhead);
-    key("force_avg", of.force_avg);
-    key("force_max", of.force_max);
-    key("top_frequency", of.top_frequency);
-    key("displacement_share", of.displacement_share);
-}
-
-void for_each_stored(Brackets& of, const auto& key) {
-    key("forces", of.forces);
-    key("rates", of.rates);
-    key("stiffness", of.stiffness);
-}
-
-void for_each_stored(Survey& of, const auto& key) {
-    key("terms", of.terms);
-    key("brackets", of.brackets);
-    key("around_forces", of.around_forces);
-}
-
-void for_each_stored(SafetyFactors& of, const auto& key) {
-    key("scale", of.scale);
-    key("top_frequencies", of.top_frequencies);
-    key("noise", of.noise);
-}
-
-void for_each_stored(Experience::Modes& of, const auto& key) {
-    key("at", of.at);
-    key("of_quarks", of.of_quarks);
-}
-
-void for_each_stored(Experience::SurveySample& of, const auto& key) {
-    key("at", of.at);
-    key("survey", of.survey);
-    key("lowest", of.lowest);
-}
-
-void for_each_stored(Experience::Trial& of, const auto& key) {
-    key("at", of.at);
-    key("variance", of.variance);
-    key("dH", of.dH);
-}
-
-void for_each_stored(Experience& of, const auto& key) {
-    key("modes", of.modes);
-    key("terms", of.terms);
-    key("sightings", of.samples);
-    key("trials", of.trials);
-    key("caution", of.safety);
-    key("draws", of.draws);
-}
-
-void for_each_stored(TuningState& of, const auto& key) {
-    key("begin", of.begin);
-    key("frozen_at", of.frozen_at);
-    key("thermalizes", of.thermalizes);
-    key("has_searched_enough", of.has_searched_enough);
-    key("has_solvers", of.has_solvers);
-    key("experience", of.experience);
-    key("plaquettes", of.plaquettes);
-    key("spent", of.spent);
-    key("trajectory", of.trajectory);
-    key("acceptance", of.acceptance);
-}
-
-struct IgnoreKey {
-    void operator()(const char*, const auto&) const {}
-};
-
 template <class T>
-concept IsStored = requires(T value) {
-    for_each_stored(value, IgnoreKey{});
+struct Stored {
+    Stored(const char* key, T& member) : key(key), member(member) {}
+
+    const char* key;
+    T& member;
 };
 
-template <IsStored T>
-void to_json(nlohmann::json& json, T value) {
-    for_each_stored(value, [&](const char* key, const auto& member) { json[key] = member; });
+// The texts in these functions are the checkpoint's format, and never change with a member's name.
+auto stored_keys(Price& of) {
+    return std::tuple(Stored("n_mat", of.n_mat), Stored("bytes", of.bytes));
 }
 
-template <IsStored T>
+auto stored_keys(Uncertain& of) {
+    return std::tuple(Stored("value", of.value), Stored("error", of.error));
+}
+
+auto stored_keys(Spectrum& of) {
+    return std::tuple(Stored("lambda_min", of.lambda_min), Stored("lambda_max", of.lambda_max));
+}
+
+auto stored_keys(TermSurvey& of) {
+    return std::tuple(Stored("force", of.force), Stored("overhead", of.overhead),
+                      Stored("force_avg", of.force_avg), Stored("force_max", of.force_max),
+                      Stored("top_frequency", of.top_frequency),
+                      Stored("displacement_share", of.displacement_share));
+}
+
+auto stored_keys(Brackets& of) {
+    return std::tuple(Stored("forces", of.forces), Stored("rates", of.rates),
+                      Stored("stiffness", of.stiffness));
+}
+
+auto stored_keys(Survey& of) {
+    return std::tuple(Stored("terms", of.terms), Stored("brackets", of.brackets),
+                      Stored("around_forces", of.around_forces));
+}
+
+auto stored_keys(SafetyFactors& of) {
+    return std::tuple(Stored("scale", of.scale), Stored("top_frequencies", of.top_frequencies),
+                      Stored("noise", of.noise));
+}
+
+auto stored_keys(Experience::Modes& of) {
+    return std::tuple(Stored("at", of.at), Stored("of_quarks", of.of_quarks));
+}
+
+auto stored_keys(Experience::SurveySample& of) {
+    return std::tuple(Stored("at", of.at), Stored("survey", of.survey),
+                      Stored("lowest", of.lowest));
+}
+
+auto stored_keys(Experience::Trial& of) {
+    return std::tuple(Stored("at", of.at), Stored("variance", of.variance), Stored("dH", of.dH));
+}
+
+auto stored_keys(Experience& of) {
+    return std::tuple(Stored("modes", of.modes), Stored("terms", of.terms),
+                      Stored("sightings", of.samples()), Stored("trials", of.trials),
+                      Stored("caution", of.safety()), Stored("draws", of.draws));
+}
+
+auto stored_keys(TuningState& of) {
+    return std::tuple(Stored("begin", of.begin), Stored("frozen_at", of.frozen_at),
+                      Stored("thermalizes", of.thermalizes),
+                      Stored("has_searched_enough", of.has_searched_enough),
+                      Stored("has_solvers", of.has_solvers), Stored("experience", of.experience),
+                      Stored("plaquettes", of.plaquettes), Stored("spent", of.spent),
+                      Stored("trajectory", of.trajectory), Stored("acceptance", of.acceptance));
+}
+
+template <class T, class = decltype(stored_keys(std::declval<T&>()))>
+void to_json(nlohmann::json& json, T value) {
+    std::apply([&](auto... each) { ((json[each.key] = each.member), ...); }, stored_keys(value));
+}
+
+template <class T, class = decltype(stored_keys(std::declval<T&>()))>
 void from_json(const nlohmann::json& json, T& value) {
-    for_each_stored(value, [&](const char* key, auto& member) { json.at(key).get_to(member); });
+    std::apply([&](auto... each) { (json.at(each.key).get_to(each.member), ...); },
+               stored_keys(value));
 }
 
 namespace {

@@ -14,7 +14,7 @@ struct Tile {
 
 struct Visit {
     unsigned index : 31;
-    unsigned second : 1;  ///< of the two hops
+    unsigned second : 1;  ///< whether it is for the second hop of the pair
 };
 
 struct Sweep {

@@ -29,7 +29,7 @@ AlgebraField gaussian_momenta(Lattice& lattice, const NoiseStream& stream);
 double dot(const AlgebraField& a, const AlgebraField& b);
 
 struct ForceSize {
-    double sum = 0;  ///< of |F| over links and kicks
+    double sum = 0;  ///< Σ |F| over links and kicks
     double largest = 0;
 };
 

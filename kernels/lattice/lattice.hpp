@@ -24,8 +24,8 @@ class GaugeHalo;
 struct Cost {
     std::int64_t m_applications = 0;  ///< two make one of K
     std::int64_t hops = 0;
-    std::int64_t coarse_hops = 0;  ///< of multigrid, each on half of its coarse lattice
-    std::int64_t bytes = 0;        ///< of work on spinors, by the model of traffic.hpp
+    std::int64_t coarse_hops = 0;  ///< multigrid's, each on half of its coarse lattice
+    std::int64_t bytes = 0;        ///< the traffic of work on spinors, by the model of traffic.hpp
 
     double n_mat() const { return 0.5 * static_cast<double>(m_applications); }
     Cost operator-(const Cost& other) const {

@@ -19,7 +19,7 @@ namespace pfhmc {
 struct MemoryLayout {
     int lanes = 1;
     int tile = 1;
-    int fixed_link_bytes = 16;  ///< of a 16-bit link
+    int fixed_link_bytes = 16;  ///< the size of a 16-bit link
 
     int whole_tiles(int elements) const { return (elements + tile - 1) / tile * tile; }
 };
@@ -61,11 +61,11 @@ struct Decomposition {
 
     Extents lattice;
     Extents grid;
-    Extents position;  ///< of this rank in the grid
+    Extents position;  ///< this rank's place in the grid
     MemoryLayout layout;
     Extents lanes;
     Extents block;
-    int halo_depth;  ///< of gauge fields
+    int halo_depth;  ///< the depth for gauge fields
 
     bool is_split(int mu) const { return grid[mu] > 1; }
     int neighbour(int direction) const;

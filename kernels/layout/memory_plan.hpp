@@ -14,10 +14,10 @@ struct FieldCounts {
     int single_algebra = 0;
     int double_spinors = 0;
     int single_spinors = 0;
-    int basis_columns = 0;  ///< of one SpinorBasis
+    int basis_columns = 0;  ///< the columns of one SpinorBasis
     int double_blocks = 0;  ///< fields of clover blocks, and the field strength
     int single_blocks = 0;
-    int halo_depth = 1;  ///< of gauge fields; rectangles need 2
+    int halo_depth = 1;  ///< the depth for gauge fields; rectangles need 2
     int half_spinors = 0;
     int half_blocks = 0;
     /// The counts above include the fine fields of multigrid, but for its basis.

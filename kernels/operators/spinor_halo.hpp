@@ -46,6 +46,13 @@ public:
                 dagger};
     }
 
+    // Release 0.2 had these names for the two.
+    bool has_outlets() const { return kernels_pack(); }
+    template <class T>
+    HaloPacker<T> outlet(int parity, bool dagger, void* links) const {
+        return packer<T>(parity, dagger, links);
+    }
+
     /// start() and finish(), for an outer product.
     void fetch_for_product(const Spinor& field, int parity, bool dagger, void* links, int set);
     /// Projects the faces of a field of this parity as H or H† needs them, and sends them off.

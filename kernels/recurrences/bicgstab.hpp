@@ -154,11 +154,11 @@ struct BiCgHalfStep : Kernel<T> {
     template <class Site>
     PFHMC_HD void operator()(Site& site, const BiCgScalars& scalars) const {
         if (!scalars.is_running()) return;
-        const auto value = spread<typename Site::Value>(-scalars.alpha);
+        const auto minus_alpha = spread<typename Site::Value>(-scalars.alpha);
         const Pieces<T, Site> at(site);
         PFHMC_UNROLL
         for (int k = 0; k < at.count; ++k) {
-            at.set(r, k, multiply_add(value, at(v, k), at(r, k)));
+            at.set(r, k, multiply_add(minus_alpha, at(v, k), at(r, k)));
         }
         packer.pack(site, r);
     }

@@ -40,8 +40,8 @@ struct CgState : DeviceScale {
     bool has_solution;     ///< whether the seed system is wanted, or only drives the shifted ones
     bool awaits_solution;  ///< whether it must converge too
     bool may_switch;       ///< to the next lower precision
-    double reach_share2;   ///< of that precision, over the reach of single
-    double epsilon;        ///< of the iteration's precision
+    double reach_share2;   ///< that precision's reach over single's, squared
+    double epsilon;        ///< the iteration's unit of rounding
 
     double alpha, beta, previous_alpha;
     double previous_residual2;
@@ -211,7 +211,7 @@ struct CgResume : ScalarStep {
     CgState* state;
     bool refreshed;
     double epsilon;
-    double reach_share2 = 0;  ///< of a precision that is still to come
+    double reach_share2 = 0;  ///< as in CgState, for a precision that is still to come
     Precision precision = Precision::Double;
     bool restarts = false;  ///< whether the search direction is dropped in any case
 

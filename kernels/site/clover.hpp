@@ -63,7 +63,7 @@ struct SiteTermOf : SiteTermKernel {
     StrengthView strengths;
     double coupling;       ///< κ c_sw
     double boundary_term;  ///< 2κ (c_F − 1)
-    int order;             ///< of the exponential's series
+    int order;             ///< where the exponential's series ends
 
     /// κ c_sw, or 0 where quarks vanish.
     template <class Site, class V = typename Site::Value>

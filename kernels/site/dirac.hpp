@@ -47,7 +47,7 @@ struct Hop : Kernel<T> {
     /// A plain hop works this out on the side, for the fused hop that follows it.
     DeviceScale* scale_to_find = nullptr;
     BlockView<T> blocks{};
-    HaloPacker<T> packer{};  ///< of `divided` if there is one, and otherwise of `out`
+    HaloPacker<T> packer{};  ///< packs `divided` if there is one, and otherwise `out`
 
     PFHMC_HD void once() const {
         if (!Fused && scale_to_find != nullptr) scale_to_find->find();
@@ -126,7 +126,7 @@ private:
 template <class T, bool Dagger>
 struct PackHalo : Kernel<T> {
     Geometry geometry;
-    int parity;        ///< of `field`
+    int parity;        ///< the parity of `field`
     const int* faces;  ///< the element of `field` for each ghost, or −1 for padding
     LinkView<T> links;
     SpinorView<T> field;

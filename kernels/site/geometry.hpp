@@ -41,8 +41,8 @@ PFHMC_HD constexpr int backwards(int mu) {
 
 /// A move to a neighbour. Moves along different axes add.
 struct Move {
-    int offset = 0;    ///< of the position
-    int rotation = 0;  ///< of the lanes: Σ 3^μ (1 forwards, 2 backwards); 0 for none
+    int offset = 0;    ///< what the move adds to the position
+    int rotation = 0;  ///< how the lanes turn: Σ 3^μ (1 forwards, 2 backwards); 0 for none
     int steps = 0;
 
     PFHMC_HD Move operator+(const Move& other) const {

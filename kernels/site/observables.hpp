@@ -94,7 +94,7 @@ struct OnSlice : Kernel<double> {
     K whole;
     int time;
     int first;  ///< the index of the block's slice, within a parity
-    int sites;  ///< of one parity in it
+    int sites;  ///< how many of one parity it has
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {

@@ -16,6 +16,7 @@
 #include "host/tune/forecast.hpp"
 #include "host/tune/solver_choice.hpp"
 #include "host/tune/splittings.hpp"
+#include "host/tune/tuner.hpp"
 #include "integrators/schedule.hpp"
 #include "kernels/communication/communicator.hpp"
 #include "kernels/fields/dynamics.hpp"
@@ -75,8 +76,7 @@ void expect(bool holds, const char* what) {
                                  .flow_step = 1,
                                  .source_time = 1,
                                  .wall_sources = 1,
-                                 .reweighting = 1,
-                                 .lists_failures = true};
+                                 .reweighting = 1};
     const Config config{
         .lattice = {},
         .time_boundary = TimeBoundary::Open,
@@ -134,6 +134,12 @@ void expect(bool holds, const char* what) {
                         .is_packed = false,
                         .packs_for_adjoint = false};
     const Caution caution{.scale = 1, .top_frequencies = {}, .noise = 0};
+    const Experience experience{.modes = {},
+                                .terms = {},
+                                .sightings = {Experience::Sighting{}},
+                                .trials = {},
+                                .caution = caution,
+                                .draws = 1};
     const auto [kappa, site_kappa, action, twist] = Operator(0.1, config.dirac);
     static_assert(std::is_same_v<decltype(action), const DiracAction>);
 }

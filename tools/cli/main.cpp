@@ -160,10 +160,11 @@ void add_flags(CLI::App& app, MeasureOptions& options) {
     CLI::Option* config = add_text(app, "--config", "CONFIG", options.config.file,
                                    "Take the action, the boundary and the measure keys from it");
     add_overrides(app, options.config)->needs(config);
-    add_number<double>(app, "--kappa", "K", options.kappa, "Of the spectrum and the pion");
+    add_number<double>(app, "--kappa", "K", options.kappa, "The κ of the spectrum and the pion");
     app.add_flag("--spectrum", options.spectrum, "The least and greatest eigenvalue of K");
     app.add_flag("--pion", options.pion, "The pion and the axial correlator");
-    add_number<int>(app, "--source-time", "T", options.source_time, "Of the point source", true);
+    add_number<int>(app, "--source-time", "T", options.source_time,
+                    "The time slice of the point source", true);
     add_number<int>(app, "--wall-sources", "N", options.wall_sources,
                     "Random walls in place of the point source", true);
     add_number<double>(app, "--flow", "T", options.flow, "The Wilson flow up to this time");
@@ -180,7 +181,7 @@ void add_flags(CLI::App& app, MeasureOptions& options) {
                              {{"antiperiodic", TimeBoundary::Antiperiodic},
                               {"periodic", TimeBoundary::Periodic},
                               {"open", TimeBoundary::Open}},
-                             "Of the quarks (antiperiodic); open applies to the links too");
+                             "The quarks' boundary (antiperiodic); open applies to the links too");
     app.add_flag("--ignore-plaquette", options.ignore_plaquette, ignore_help);
     CLI::Option* output = add_text(app, "--output", "DIR", options.output,
                                    "Add to this folder for `summary`, and skip what it has");
@@ -196,7 +197,7 @@ void add_flags(CLI::App& app, ConvertOptions& options) {
                             {{"ildg", GaugeFormat::Ildg},
                              {"nersc", GaugeFormat::Nersc},
                              {"openqcd", GaugeFormat::OpenQcd}},
-                            "Of OUT; taken from its ending if absent");
+                            "The format of OUT; taken from its ending if absent");
     add_choice<Precision>(app, "--precision", options.precision,
                           {{"32", Precision::Single}, {"64", Precision::Double}},
                           "Bits of each number in OUT (64)");
@@ -259,7 +260,7 @@ void add_flags(CLI::App& app, BenchOptions& options) {
     add_extents(app, "--grid", options.grid, grid_help);
     add_number<double>(app, "--seconds", "S", options.seconds, "Time spent on each kernel (1)");
     add_text(app, "--field", "FILE", options.field, "Time whole solves on this gauge file");
-    add_number<double>(app, "--kappa", "K", options.kappa, "Of those solves");
+    add_number<double>(app, "--kappa", "K", options.kappa, "The κ of those solves");
     add_text(app, "--config", "CONFIG", options.config,
              "Take the lattice, the action and the boundary from it")
         ->excludes("--lattice");

@@ -50,13 +50,14 @@ TEST_CASE("identities and labels are the text that release 0.2.0 stored") {
               R"("source_time":3,"wall_sources":0,"reweighting":2}})");
 }
 
-TEST_CASE("a stored identity that lacks a key stands for its default") {
+TEST_CASE("a stored identity may lack a key that labels leave out too, and no other") {
     const Config config = parse_config(unusual_config, "c.json");
     Json stored = chain_identity(config);
-    stored["dirac"].erase("stout");
+    stored["hmc"].erase("seed");
     stored["quarks"][0].erase("twisted_mass");
     CHECK(identity_differences(with_later_keys(stored, chain_identity), chain_identity(config)) ==
-          "\n  quarks[0].twisted_mass is 0.0 there and 0.01 here");
+          "\n  quarks[0].twisted_mass is 0.0 there and 0.01 here"
+          "\n  hmc.seed is null there and 7 here");
 }
 
 TEST_CASE("a path finds its row through lists and sections") {
