@@ -24,6 +24,8 @@ ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tools" / "same_bits"
 # The keys whose values come from the clock or from the build, and the checksums over such values.
 VOLATILE = {"commit", "started", "modified", "crc32"}
+# Those counts of the simulator that do not depend on the block sizes, which are chosen by timing.
+KERNEL_COUNTS = ["fp32_flops", "registers", "stack_bytes", "local_bytes"]
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -108,13 +110,13 @@ class Build:
     def run_on_simulator(self, config: Path, launcher: list[str]) -> None:
         """One short trajectory, with the simulator's counts of launches, waits and bytes."""
         first = json.loads(config.read_text(encoding="utf-8"))["hmc"].get("first_trajectory", 1)
-        brief = [f"--set=hmc.trajectories={first}", "--set=measure={}", "--set=lattice[3]=4"]
+        brief = [f"--set=hmc.trajectories={first}", "--set=measure={}"]
         self.command("run", launcher, "run", config, "--backend=cuda", *brief)
         self.add_folder("run", "run")
         for path in sorted(self.folder.glob("counts*.json")):
             counts = json.loads(path.read_text(encoding="utf-8"))
             # Kernels may be renamed, so their counts are summed.
-            for key in ("warp_instructions", "footprint_bytes", "local_bytes"):
+            for key in KERNEL_COUNTS:
                 counts["totals"][key] = sum(kernel[key] for kernel in counts["kernels"].values())
             for key, count in counts["totals"].items():
                 self.counts[f"{path.name}.{key}"] = count
