@@ -68,7 +68,7 @@ private:
 /// A member of one of those structs, whose value is handled as JSON. An enumeration is its number,
 /// and an empty optional is null.
 struct Member {
-    Member() = default;
+    Member() noexcept(false) = default;
     template <class Struct>
     Member(Json (*get_from)(const Struct&), void (*set_in)(Struct&, const Json&))
         : get([=](const Place& place) { return get_from(place.part<Struct>()); }),
