@@ -12,6 +12,7 @@
 
 #include "host/folder/folder_labels.hpp"
 #include "host/io/gauge_file.hpp"
+#include "host/records_json.hpp"
 #include "host/simulation.hpp"
 
 namespace pfhmc {
