@@ -71,7 +71,12 @@ def kill_once(pfhmc, config, moment, delay):
 
 
 def test_50_kills_leave_the_unbroken_chain(pfhmc, write_config, tmp_path):
+    # How far the chain gets depends on the clock. It thermalizes within its warm-up, so that it
+    # draws no warning of a drift however long it grows.
     config = write_config(
+        gauge={"beta": 3, "steps": 16},
+        quarks=[{"kappa": 0.12, "steps": 4}],
+        hmc={"length": 2, "warmup": 10},
         output={"save_every": 3, "checkpoint_every": 2},
         measure={"every": 2},
         checks={"reversibility_every": 5},
