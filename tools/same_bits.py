@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Shows whether two builds of pfhmc make the same chains, to the bit.
 
-Both builds check, run, resume, measure and summarize each config of tools/same_bits/. All that they
-print and write is compared, but for timings and the commit. Build both with the same
-compiler and options. The exit status is 1 if anything differs, or if a count of the GPU simulator
-has risen.
+Both builds check, run, resume, measure and summarize each config of tools/same_bits/. Their JSON
+output, warnings, records, saved fields and newest checkpoints are compared, but for timings and the
+commit. Build both with the same compiler and options. The exit status is 1 if anything differs, or
+if one of the compared counts of the GPU simulator has risen.
 """
 
 import argparse
