@@ -70,10 +70,12 @@ private:
 
     SolverStatus iterate(const SolverStatus& last) {
         using Iteration = Workspace::Iteration;
-        const double to_go =
-            std::min(distance_to_target(last, options_.tolerance),
-                     1 / (BiCgScalars::drift_allowance * std::pow(refresh_unit(), 2)));
-        const bool is_unknown = options_.has_guess && last.iterations == 0;
+        const bool is_at_guess = options_.has_guess && last.iterations == 0;
+        const bool is_unknown = is_at_guess && options_.guess_residual == 0;
+        const double head = is_at_guess && !is_unknown ? options_.guess_residual : 1;
+        const double target2 = 1 / distance_to_target(last, options_.tolerance / head);
+        const double due2 = BiCgScalars::drift_allowance * std::pow(refresh_unit(), 2);
+        const double to_go = 1 / std::max(target2, next_refresh2(due2, target2, refresh_unit()));
         iteration_.pack_direction();
         return workspace_.iterate(
             adjoint_ == Adjoint::Yes ? Iteration::BiCgStabAdjoint : Iteration::BiCgStab, precision_,
@@ -183,6 +185,7 @@ SolveReport solve_bicgstab(Workspace& workspace, const SolveOptions& options, Ad
             status.stop = is_at_floor ? Stop::NeedsRefresh : Stop::BrokeDown;
         }
         if (rest.precision == SolverPrecision::Double) Workspace::fail("BiCGstab", status, options);
+        rest.guess_residual = 0;
         rest.precision = is_half ? SolverPrecision::Mixed : SolverPrecision::Double;
     }
 }

@@ -1,50 +1,28 @@
 // In mixed precision the iteration runs in single precision or in 16 bits on a correction to x, and
 // its residual is replaced now and then. The search direction survives that.
 //
-// Shifted residuals cannot be replaced, since they must stay parallel to the seed's. So a solve
-// with shifts starts in double precision, and steps down whenever the reduction that the shifts
-// still need is within the next one's reach. Their true residuals are checked at the end.
-//
-// kernels/recurrences/cg.hpp has the recurrence.
+// kernels/recurrences/cg.hpp has the recurrence, and shifted_systems.hpp the plans for shifts.
 #include "solvers/cg.hpp"
 
 #include <algorithm>
 #include <stdexcept>
 
 #include "kernels/fields/spinor_view.hpp"
-#include "kernels/layout/traffic.hpp"
 #include "solvers/cg_iteration.hpp"
 #include "solvers/floor_watch.hpp"
 #include "solvers/residual_ladder.hpp"
+#include "solvers/shifted_systems.hpp"
 
 namespace pfhmc {
 namespace {
 
-using Shifts = std::span<const std::complex<double>>;
-
-/// Rounding leaves a residual of a few ε times the condition number of K − z, where |K| < 4.
-double single_precision_reach(std::complex<double> z) {
-    const double distance = z.real() < 0 ? std::abs(z) : std::abs(z.imag());
-    return distance / (4 * epsilon(Precision::Single) * (4 + std::abs(z)));
-}
-
-/// For the model of traffic: how long a shift lives, at Chebyshev's rate for a spectrum from 0
-/// to 3.
-double iterations_of_shift(std::complex<double> z, double tolerance) {
-    const double rate = std::abs(std::acosh(z / 1.5 - 1.0).real());
-    return -std::log(tolerance) / std::max(rate, 1e-6);
-}
-
-std::vector<Spinor> zero_spinors(Lattice& lattice, std::size_t count, Precision precision) {
-    std::vector<Spinor> fields;
-    for (std::size_t k = 0; k < count; ++k) set_zero(fields.emplace_back(lattice, precision));
-    return fields;
-}
+using Plan = ShiftedSystems::Plan;
 
 class Solve {
 public:
+    /// Shifts without a plan are bounds of the spectrum.
     Solve(Workspace& workspace, const SolveOptions& options, const Spinor& b, Spinor* x,
-          Shifts shifts, bool shifts_are_bounds = false)
+          Shifts shifts = {}, std::optional<Plan> plan = {})
         : workspace_(workspace),
           lattice_(workspace.lattice()),
           state_(workspace.cg_state()),
@@ -52,11 +30,10 @@ public:
           b_(b),
           x_(x),
           shifts_(shifts),
-          has_bounds_(shifts_are_bounds),
-          // Rounded to 16 bits, an operator may have eigenvalues well below its true ones.
-          lowest_(has_bounds_ ? arithmetic_of(lowest_precision(options.precision))
-                              : lowest_precision(options.precision)),
-          precision_(shifts.empty() || has_bounds_ ? lowest_ : Precision::Double),
+          systems_(plan ? std::optional(ShiftedSystems(workspace, options, shifts, *plan))
+                        : std::nullopt),
+          lowest_(lowest_precision(options.precision)),
+          precision_(systems_ ? systems_->first_precision() : lowest_),
           iteration_(workspace, precision_, options.op()),
           ladder_(workspace, lowest_) {}
 
@@ -66,13 +43,16 @@ public:
         do {
             status = iterate(status);
         } while (goes_on(status));
-        return {std::move(shifted_x_), status.stop == Stop::Converged
-                                           ? SolveReport{status.iterations, status.source2}
-                                           : report_at_floor(status)};
+        collect_shifted_solutions();
+        return {systems_ ? systems_->take_solutions() : std::vector<Spinor>(),
+                status.stop == Stop::Converged ? SolveReport{status.iterations, status.source2}
+                                               : report_at_floor(status)};
     }
 
 private:
     bool awaits_solution() const { return x_ != nullptr && !options_.ends_with_shifts; }
+
+    bool is_bold() const { return systems_ && systems_->is_bold(); }
 
     /// Deals with a stop of the iteration, and updates the status if it ends the solve.
     bool goes_on(SolverStatus& status) {
@@ -95,8 +75,7 @@ private:
             step_down();
             return true;
         }
-        collect_shifted_solutions();
-        if (!awaits_solution()) {
+        if (has_arrived && !awaits_solution()) {
             collect_solution();
             return false;
         }
@@ -148,16 +127,12 @@ private:
         const SolverStatus status = workspace_.iterate(
             Workspace::Iteration::Cg, precision_, options_.op(), iteration_, &state_->status, done,
             {1, distance_to_target(last, options_.tolerance)});
-        for (const std::complex<double> z : has_bounds_ ? Shifts() : shifts_) {
-            const double last = std::clamp<double>(iterations_of_shift(z, options_.tolerance), done,
-                                                   status.iterations);
-            lattice_.cost.bytes += std::llround(last - done) * 4 * traffic::spinor(precision_);
-        }
+        if (systems_) systems_->count_traffic(done, status.iterations, precision_);
         return status;
     }
 
     void start() {
-        if (!shifts_.empty()) has_bounds_ ? set_up_bounds() : set_up_shifts();
+        if (!shifts_.empty()) systems_ ? systems_->set_up() : set_up_bounds();
         add_dot(b_, b_, &state_->sums[0], 1);
         if (options_.has_guess) {
             find_true_residual();
@@ -174,7 +149,8 @@ private:
                            static_cast<int>(shifts_.size()),
                            x_ != nullptr,
                            awaits_solution(),
-                           precision_ != lowest_,
+                           is_bold(),
+                           reach_share2(),
                            refresh_unit()};
         launch(lattice_, {"solver scalars"}, step, {});
     }
@@ -188,27 +164,6 @@ private:
         lattice_.device().upload(state_->shift, bounds, sizeof bounds);
     }
 
-    void set_up_shifts() {
-        const std::size_t count = shifts_.size();
-        shifted_x_ = zero_spinors(lattice_, count, Precision::Double);
-        shifted_p_ = zero_spinors(lattice_, count, Precision::Double);
-        const bool mixed = lowest_ != Precision::Double;
-        if (mixed) single_x_ = zero_spinors(lattice_, count, Precision::Single);
-        std::vector<Shift> table(count);
-        for (std::size_t k = 0; k < count; ++k) {
-            table[k].z = coefficient(shifts_[k]);
-            table[k].single_reach2 = std::pow(single_precision_reach(shifts_[k]), 2);
-            table[k].x[0] = view<double>(shifted_x_[k]).data;
-            table[k].p[0] = view<double>(shifted_p_[k]).data;
-            if (!mixed) continue;
-            table[k].x[1] = view<float>(single_x_[k]).data;
-            table[k].p[1] = view<float>(single_p_.emplace_back(lattice_, Precision::Single)).data;
-            if (lowest_ != Precision::Half) continue;
-            table[k].p[2] = view<Half>(half_p_.emplace_back(lattice_, Precision::Half)).data;
-        }
-        lattice_.device().upload(state_->shift, table.data(), count * sizeof(Shift));
-    }
-
     /// Moves the correction into x.
     void collect_solution() {
         if (x_ == nullptr) return;
@@ -216,12 +171,8 @@ private:
         set_zero(*iteration_.x);
     }
 
-    /// Once all shifts have converged.
     void collect_shifted_solutions() {
-        for (std::size_t k = 0; k < single_x_.size() && precision_ != Precision::Double; ++k) {
-            combine(shifted_x_[k], 1, single_x_[k], 1, shifted_x_[k]);
-        }
-        single_x_.clear();
+        if (systems_ && precision_ != Precision::Double) systems_->collect();
     }
 
     void change_to(Precision precision) {
@@ -236,17 +187,15 @@ private:
     }
 
     void step_down() {
-        const bool to_single = precision_ == Precision::Double;
-        std::vector<Spinor>& from = to_single ? shifted_p_ : single_p_;
-        std::vector<Spinor>& to = to_single ? single_p_ : half_p_;
-        for (std::size_t k = 0; k < shifts_.size(); ++k) assign(to[k], 1, from[k]);
-        from.clear();
-        change_to(to_single ? Precision::Single : Precision::Half);
+        systems_->step_down_from(precision_);
+        change_to(precision_ == Precision::Double ? Precision::Single : Precision::Half);
         resume(false);
     }
 
     /// Goes on from x alone, without the correction and the search direction.
     void restart_in(Precision precision, const SolverStatus& status) {
+        if (is_bold()) fail(status);
+        collect_shifted_solutions();
         iteration_ = CgIteration(workspace_, precision, options_.op());
         if (precision != precision_) least_.residual2 = HUGE_VAL;
         lowest_ = precision_ = precision;
@@ -284,6 +233,7 @@ private:
         };
         if (!ladder_.refresh_in_single(*iteration_.r, status, &state_->sums[1], less_image)) {
             collect_solution();
+            if (is_bold() && precision_ == Precision::Single) collect_shifted_solutions();
             find_true_residual();
         }
         refreshed_at_ = status.iterations;
@@ -295,14 +245,18 @@ private:
         return epsilon(precision_) / (precision_ == Precision::Half ? 60 : 1);
     }
 
+    /// As in CgState.
+    double reach_share2() const {
+        if (precision_ == lowest_) return 0;
+        return precision_ == Precision::Double ? 1 : std::pow(ShiftedSystems::reach_of_half(), 2);
+    }
+
     void resume(bool refreshed, bool restarts = false) {
         if (refreshed) sum_over_ranks(lattice_, {&state_->sums[1], 1});
-        const bool may_step_down = precision_ == Precision::Single && lowest_ == Precision::Half;
-        const double share =
-            may_step_down ? epsilon(Precision::Single) / epsilon(Precision::Half) : 0;
-        launch(lattice_, {"solver scalars"},
-               CgResume{{}, state_, refreshed, refresh_unit(), share * share, precision_, restarts},
-               {});
+        launch(
+            lattice_, {"solver scalars"},
+            CgResume{{}, state_, refreshed, refresh_unit(), reach_share2(), precision_, restarts},
+            {});
     }
 
     Workspace& workspace_;
@@ -312,7 +266,7 @@ private:
     const Spinor& b_;
     Spinor* x_;
     Shifts shifts_;
-    bool has_bounds_;
+    std::optional<ShiftedSystems> systems_;
     Precision lowest_;
     Precision precision_;
     CgIteration iteration_;
@@ -322,25 +276,40 @@ private:
     int hasty_refreshes_ = 0;
     int false_arrivals_ = 0;
     SolverStatus least_{0, HUGE_VAL, 0, Stop::Running};
-    std::vector<Spinor> shifted_x_, shifted_p_, single_x_, single_p_, half_p_;
 };
 
-/// Near singular operators 16 bits crawl rather than stall, so they get a quarter of the
-/// iterations.
+/// Near singular operators 16 bits and bold plans crawl rather than stall, so they get a quarter of
+/// the iterations.
+SolveOptions first_attempt(SolveOptions options) {
+    options.max_iterations = std::max(options.max_iterations / 4, 1);
+    return options;
+}
+
 ShiftedSolutions run_solve(Workspace& workspace, SolveOptions options, const Spinor& b, Spinor* x,
                            Shifts shifts) {
+    const std::optional<Plan> cautious =
+        shifts.empty() ? std::nullopt : std::optional(Plan::Cautious);
+    const bool is_bold = !shifts.empty() && ShiftedSystems::may_be_bold(options, shifts);
     int spent = 0;
-    if (options.precision == SolverPrecision::Half) {
-        SolveOptions first = options;
-        spent = first.max_iterations = std::max(options.max_iterations / 4, 1);
+    if (options.precision == SolverPrecision::Half || is_bold) {
+        SolveOptions first = first_attempt(options);
+        spent = first.max_iterations;
+        // The seed's residual can be replaced only if its solution is known.
+        std::optional<Spinor> seed;
+        if (is_bold && x == nullptr) {
+            seed.emplace(b.lattice());
+            first.ends_with_shifts = true;
+        }
         try {
-            return Solve(workspace, first, b, x, shifts).run();
+            return Solve(workspace, first, b, seed ? &*seed : x, shifts,
+                         is_bold ? Plan::Bold : cautious)
+                .run();
         } catch (const SolverFailure&) {
             options.precision = SolverPrecision::Mixed;
             options.has_guess = shifts.empty();
         }
     }
-    ShiftedSolutions solutions = Solve(workspace, options, b, x, shifts).run();
+    ShiftedSolutions solutions = Solve(workspace, options, b, x, shifts, cautious).run();
     solutions.report.iterations += spent;
     return solutions;
 }
@@ -361,18 +330,28 @@ void refine(Workspace& workspace, const SolveOptions& options, const Spinor& b, 
         const Spinor r =
             shifted_residual(workspace.dirac(), options.op(), b, z, x, lattice.scratch_sums());
         const double residual2 = lattice.take_scratch_sums(1)[0];
+        if (residual2 <= options.tolerance * options.tolerance * source2) return;
         const double excess = std::sqrt(residual2 / source2) / options.tolerance;
-        if (excess <= 1) return;
         if (round == 4 || !std::isfinite(excess)) {
             Workspace::fail("multi-shift CG", {source2, residual2, iterations, Stop::Converged},
                             options);
         }
         SolveOptions looser = options;
-        looser.tolerance = 0.5 / excess;
+        looser.tolerance = 0.8 / excess;
         const ShiftedSolutions correction = run_solve(workspace, looser, r, nullptr, {&z, 1});
         iterations += correction.report.iterations;
         combine(x, 1, correction.x[0], 1, x);
     }
+}
+
+/// Whether no Ritz value passes the bounds.
+bool stays_within(Workspace& workspace, const SolveOptions& options, const Spinor& b, double lowest,
+                  double highest) {
+    const std::complex<double> bounds[] = {lowest, highest};
+    Solve(workspace, options, b, nullptr, bounds).run();
+    Shift found[2]{};
+    workspace.lattice().device().download(found, workspace.cg_state()->shift, sizeof found);
+    return !found[0].passed && !found[1].passed;
 }
 
 }  // namespace
@@ -390,11 +369,19 @@ bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowes
     const Range range(lattice, "range check");
     const Spinor b = gaussian_spinor(lattice, {0, 0, NoiseStream::measurement});
     options.tolerance = 1e-3 / std::sqrt(6 * lattice.sites());
-    const std::complex<double> bounds[] = {lowest, highest};
-    Solve(workspace, options, b, nullptr, bounds, true).run();
-    Shift found[2]{};
-    lattice.device().download(found, workspace.cg_state()->shift, sizeof found);
-    return !found[0].passed && !found[1].passed;
+    if (options.precision == SolverPrecision::Half) {
+        // Rounding to 16 bits moves a singular value of M by less than this. They can therefore
+        // clear a narrower range, and single precision decides what they do not clear.
+        constexpr double margin = 3e-4;
+        const double above = std::pow(std::sqrt(lowest) + margin, 2);
+        const double below = highest * (1 - 4 * margin);
+        try {
+            if (stays_within(workspace, first_attempt(options), b, above, below)) return true;
+        } catch (const SolverFailure&) {  // NOLINT(bugprone-empty-catch)
+        }
+        options.precision = SolverPrecision::Mixed;
+    }
+    return stays_within(workspace, options, b, lowest, highest);
 }
 
 int fields_of_shifted_solve(const Operator& op, int shifts) {
@@ -412,15 +399,23 @@ ShiftedSolutions solve_shifted(Workspace& workspace, const SolveOptions& options
     const Range range(lattice, "multi-shift CG");
     ShiftedSolutions solutions = run_solve(workspace, options, b, unshifted, shifts);
     const int count = static_cast<int>(shifts.size());
-    for (int k = 0; k < count; ++k) {
-        shifted_residual(workspace.dirac(), options.op(), b, shifts[k], solutions.x[k],
-                         lattice.scratch_sums() + k);
+    // After a solve in 16 bits alone most shifts need refining, and after any other few do.
+    std::vector<double> residual2(count, HUGE_VAL);
+    const Plan plan = ShiftedSystems::may_be_bold(options, shifts) ? Plan::Bold : Plan::Cautious;
+    if (ShiftedSystems(workspace, options, shifts, plan).first_precision() != Precision::Half) {
+        for (int k = 0; k < count; ++k) {
+            shifted_residual(workspace.dirac(), options.op(), b, shifts[k], solutions.x[k],
+                             lattice.scratch_sums() + k);
+        }
+        residual2 = lattice.take_scratch_sums(count);
     }
-    const std::vector<double> residual2 = lattice.take_scratch_sums(count);
     const double source2 = solutions.report.source2;
     for (int k = 0; k < count; ++k) {
-        if (residual2[k] <= options.tolerance * options.tolerance * source2) continue;
-        refine(workspace, options, b, source2, shifts[k], solutions.x[k]);
+        SolveOptions own = options;
+        own.tolerance = options.tolerance_of_shift(k);
+        own.shift_tolerances.clear();
+        if (residual2[k] <= own.tolerance * own.tolerance * source2) continue;
+        refine(workspace, own, b, source2, shifts[k], solutions.x[k]);
     }
     return solutions;
 }

@@ -13,6 +13,7 @@ public:
     explicit ChronologicalGuess(int depth) : depth_(depth) {}
 
     void forget() { solutions_.clear(); }
+    bool is_empty() const { return solutions_.empty(); }
     void remember(const Spinor& x);
     /// Minimises the error in the norm of K over the span of what it remembers, at one M for each.
     /// Returns false, leaving x alone, if that is nothing.

@@ -117,7 +117,8 @@ void Inverter::keep_as_head_start(const Spinor& x, const std::optional<Spinor>& 
 }
 
 Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
-                                    const Spinor* image, double image_share) {
+                                    const Spinor* image, double image_share,
+                                    double image_residual) {
     // b − Kx = (b − M†y) + M†(y − Mx), so each part takes half of the tolerance.
     Spinor y(b.lattice());
     if (image != nullptr) {
@@ -125,8 +126,9 @@ Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance
     } else if (has_guess) {
         workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
     }
-    const SolveReport first = solve_m(
-        options(image_share * tolerance / 2, has_guess || image != nullptr), Adjoint::Yes, b, y);
+    SolveOptions for_image = options(image_share * tolerance / 2, has_guess || image != nullptr);
+    for_image.guess_residual = image_residual;
+    const SolveReport first = solve_m(for_image, Adjoint::Yes, b, y);
     const double second = std::min(second_slack_ * tolerance / (2 * bound_of_m(op_)), 0.03);
     solve_m(options(second, has_guess), Adjoint::No, y, x, first.source2);
     return y;
@@ -137,7 +139,8 @@ Spinor Inverter::invert_k(const Spinor& b, double tolerance, const Spinor* image
 }
 
 Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double tolerance,
-                                                 double image_share, const Spinor* image) {
+                                                 double image_share, const Spinor* image,
+                                                 double image_residual) {
     Solution found{Spinor(b.lattice()), std::nullopt};
     if (head_start_ && head_start_->image) image = &*head_start_->image;
     const auto predict = [&] {
@@ -146,7 +149,8 @@ Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double toleran
         return true;
     };
     if (!try_bicgstab([&] {
-            found.image = solve_in_two_steps(b, found.x, tolerance, predict(), image, image_share);
+            found.image = solve_in_two_steps(b, found.x, tolerance, predict(), image, image_share,
+                                             image_residual);
         })) {
         const bool has_guess = predict();
         const bool has_start = has_guess || takes_twisted_multigrid();
@@ -204,20 +208,32 @@ Spinor Inverter::invert_m(const Spinor& b, double tolerance) {
     return x;
 }
 
+void Inverter::solve_m_adjoint(const Spinor& b, Spinor& y, const SolveOptions& chosen) {
+    if (try_bicgstab([&] { solve_m(chosen, Adjoint::Yes, b, y); })) return;
+    Spinor x(b.lattice());
+    note_floor(solve_k(options(chosen.tolerance), b, x));
+    workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
+}
+
 Spinor Inverter::invert_m_adjoint(const Spinor& b, double tolerance) {
     Spinor y(b.lattice());
-    if (!try_bicgstab([&] { solve_m(options(tolerance), Adjoint::Yes, b, y); })) {
-        Spinor x(b.lattice());
-        note_floor(solve_k(options(tolerance), b, x));
-        workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
-    }
+    solve_m_adjoint(b, y, options(tolerance));
     return y;
+}
+
+void Inverter::finish_m_adjoint(const Spinor& b, Spinor& y, double tolerance,
+                                double guess_residual) {
+    SolveOptions chosen = options(tolerance, true);
+    chosen.guess_residual = guess_residual;
+    solve_m_adjoint(b, y, chosen);
 }
 
 std::vector<Spinor> Inverter::invert_shifted(const Spinor& b,
                                              std::span<const std::complex<double>> shifts,
-                                             double tolerance, Spinor* unshifted) {
+                                             double tolerance, Spinor* unshifted,
+                                             std::vector<double> shift_tolerances) {
     SolveOptions together = options(tolerance);
+    together.shift_tolerances = std::move(shift_tolerances);
     if (unshifted != nullptr && (settings_.guess > 0 || head_start_ || shifts.empty())) {
         *unshifted = invert_k(b, tolerance);
         unshifted = nullptr;

@@ -40,6 +40,9 @@ public:
     /// A twisted K is no product of two factors, so it always takes CG.
     bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg && op_.twist == 0; }
 
+    /// Whether the next solve for K starts from earlier solutions.
+    bool remembers() const { return head_start_ || !guess_.is_empty(); }
+
     /// The iterations of all its solves so far, but those that failed.
     int iterations() const { return iterations_; }
 
@@ -52,18 +55,24 @@ public:
         std::optional<Spinor> image;
     };
     /// As invert_k, with the image's residual smaller by the factor `image_share`.
+    /// `image_residual` is SolveOptions::guess_residual for the image.
     Solution invert_k_with_image(const Spinor& b, double tolerance, double image_share,
-                                 const Spinor* image = nullptr);
+                                 const Spinor* image = nullptr, double image_residual = 0);
 
     /// M⁻¹ b and M†⁻¹ b, with no guess and for an operator without a twist.
     Spinor invert_m(const Spinor& b, double tolerance);
     Spinor invert_m_adjoint(const Spinor& b, double tolerance);
-    /// (K − z)⁻¹ b for each shift, and K⁻¹ b too if `unshifted` is given.
+    /// Brings y to the tolerance in M† y = b, from where it is.
+    void finish_m_adjoint(const Spinor& b, Spinor& y, double tolerance, double guess_residual = 0);
+    /// (K − z)⁻¹ b for each shift, and K⁻¹ b too if `unshifted` is given. The shifts may have
+    /// tolerances of their own.
     std::vector<Spinor> invert_shifted(const Spinor& b,
                                        std::span<const std::complex<double>> shifts,
-                                       double tolerance, Spinor* unshifted = nullptr);
+                                       double tolerance, Spinor* unshifted = nullptr,
+                                       std::vector<double> shift_tolerances = {});
 
 private:
+    void solve_m_adjoint(const Spinor& b, Spinor& y, const SolveOptions& chosen);
     SolveOptions options(double tolerance, bool has_guess = false) const;
     /// Whether BiCGstab is in use and has done the work.
     bool try_bicgstab(const std::function<void()>& work) const;
@@ -87,7 +96,8 @@ private:
     void keep_as_head_start(const Spinor& x, const std::optional<Spinor>& image);
     /// Returns the image.
     Spinor solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance, bool has_guess,
-                              const Spinor* image = nullptr, double image_share = 1);
+                              const Spinor* image = nullptr, double image_share = 1,
+                              double image_residual = 0);
 
     Workspace& workspace_;
     Operator op_;

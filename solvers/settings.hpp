@@ -27,11 +27,20 @@ struct SolverSettings {
     /// the solves of a force that only displaces the links.
     double second_slack = 1;
     double displacement_slack = 1;
+    /// How many times looser, at most, are the solves for a small share of a quark's force.
+    double share_slack = 1;
 
     /// At these the two solves of a force err about equally, and so do a displacement and its kick.
     static constexpr double even_second_slack = 10;
     static constexpr double even_displacement_slack = 30;
 
+    static constexpr double even_share_slack = 10;
+
+    /// The slack of a term or a pole whose force is this share of a large one. A force that depends
+    /// on the path has none, since its error limits reversibility.
+    double slack_of_share(double share) const {
+        return depends_on_path() ? 1 : std::clamp(1 / share, 1.0, share_slack);
+    }
     /// The factor by which greater slacks than those raise the error of a force.
     double error_from_slacks(bool is_displaced) const {
         return std::max({1.0, second_slack / even_second_slack,

@@ -8,6 +8,7 @@
 #include <map>
 #include <optional>
 #include <tuple>
+#include <vector>
 
 #include "kernels/errors.hpp"
 #include "kernels/operators/dirac.hpp"
@@ -46,7 +47,14 @@ struct SolveOptions {
     /// Whether another method takes over if BiCGstab fails, which then spares itself a last attempt
     /// in double precision.
     bool has_fallback = false;
+    /// One for each shift of multi-shift CG, or none if they have the seed's.
+    std::vector<double> shift_tolerances{};
+    /// About the |r|/|b| of the guess, or 0 if that is unknown. It spares a GPU one wait.
+    double guess_residual = 0;
 
+    double tolerance_of_shift(std::size_t k) const {
+        return shift_tolerances.empty() ? tolerance : shift_tolerances[k];
+    }
     Operator op() const { return given_operator.value_or(kappa); }
     static SolveOptions of(const Operator& op, double tolerance, const SolverSettings& settings) {
         return {op.kappa, tolerance, settings.precision, settings.max_iterations, false, false, op};

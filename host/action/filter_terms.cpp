@@ -24,11 +24,9 @@ std::string formula_of_polynomial(const TermPlan& plan) {
 /// The force needs no solve, and takes a lower precision if its tolerance allows it.
 Precision force_precision_of_polynomial(const TermPlan& plan) {
     const SolverSettings& solver = plan.config.solver;
-    if (solver.precision == SolverPrecision::Double || solver.force_tolerance < 1e-6)
-        return Precision::Double;
     const bool is_loose =
         solver.precision == SolverPrecision::Half && solver.force_tolerance >= 1e-4;
-    return is_loose ? Precision::Half : Precision::Single;
+    return is_loose ? Precision::Half : precision_of_solved_force(plan);
 }
 
 TermFields fields_of_polynomial(const TermPlan& plan) {
@@ -107,6 +105,8 @@ const TermDescription correction_description{
                 .for_force = true, .in_two_steps = !plan.is_reweighted(), .has_shifts = true};
         },
     .fields = [](const TermPlan& plan) { return fields_of_pole_term(plan, plan.order, 0); },
+    .force_precision = precision_of_solved_force,
+    .last_force_share = digits_of_action,
     .failure_hint = hint_at_ellipse,
     .make = make_of_class<CorrectionTerm>,
 };

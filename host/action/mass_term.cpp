@@ -8,16 +8,33 @@ namespace pfhmc {
 namespace {
 
 TermFields fields_of_mass_term(const TermPlan& plan) {
-    // It holds φ, the guess, and either η or a head start. A force adds W†φ and a left vector.
+    // It holds φ, the guess, and either η or a head start. A force adds W†φ, a start for
+    // its first solve and a left vector.
     const SolverSettings& solver = plan.config.solver;
     const int eta = solver.method == SolverMethod::Cg ? 0 : 1;
     return {.held = 1 + solver.guess + std::max(eta, fields_of_head_start(plan)),
-            .doubles = Inverter::fields_of_solve(plan.op(), solver) + 2};
+            .doubles = Inverter::fields_of_solve(plan.op(), solver) + 2 + eta,
+            .singles = plan.has_single_force() ? 5 : 0};
 }
 
-/// The force is about proportional to 1 − κ′²/κ².
+/// The force is about proportional to 1 − κ′²/κ², and this is 1 for close masses.
+double force_share(double heavy_kappa, double kappa) {
+    return 16 * (1 - std::pow(heavy_kappa / kappa, 2));
+}
+
+double share_of_mass_term(const TermPlan& plan) {
+    return force_share(plan.heavy_kappa, plan.kappa);
+}
+
 double relative_force_of_mass_term(const TermPlan& plan) {
-    return std::clamp(16 * (1 - std::pow(plan.heavy_kappa / plan.kappa, 2)), 1.0, 10.0);
+    return std::clamp(share_of_mass_term(plan), 1.0, 10.0);
+}
+
+/// Of two solves, only the first goes on to the action's tolerance.
+double last_force_share_of_mass_term(const TermPlan& plan) {
+    const bool is_one_solve = plan.config.solver.method == SolverMethod::Cg || plan.is_reweighted();
+    const double digits = digits_of_action(plan);
+    return is_one_solve ? digits : std::min(digits, (1 + digits) / 2);
 }
 
 }  // namespace
@@ -31,6 +48,9 @@ const TermDescription determinant_description{
             return TermSolves{.for_force = true, .in_two_steps = !plan.is_reweighted()};
         },
     .fields = fields_of_mass_term,
+    .force_precision = precision_of_solved_force,
+    .last_force_share = last_force_share_of_mass_term,
+    .least_share = share_of_mass_term,
     .relative_force = relative_force_of_mass_term,
     .make = make_of_class<MassTerm>,
 };
@@ -47,6 +67,9 @@ const TermDescription mass_ratio_description{
     // The heat bath solves with W†, which has no twist.
     .solves = [](const TermPlan&) { return TermSolves{.for_force = true, .in_two_steps = true}; },
     .fields = fields_of_mass_term,
+    .force_precision = precision_of_solved_force,
+    .last_force_share = last_force_share_of_mass_term,
+    .least_share = share_of_mass_term,
     .relative_force = relative_force_of_mass_term,
     .make = make_of_class<MassTerm>,
 };
@@ -62,12 +85,66 @@ void MassTerm::forget() {
 }
 
 void MassTerm::heat_bath(Spinor eta) {
-    // φ = W†⁻¹ M† η, accurate enough for η to pass as the first half of the next solve.
+    // φ = W†⁻¹ M† η, accurate enough for η to pass as M†⁻¹ W† φ. It is near η/c.
     draw_with_covariance_k(phi_, eta);
-    if (is_ratio()) {
-        phi_ = heavy_inverter_.invert_m_adjoint(phi_, 0.4 * tolerance(Accuracy::Action));
+    const double goal = 0.4 * tolerance(Accuracy::Action);
+    if (has_close_masses()) {
+        Spinor solution(dirac_.lattice());
+        assign(solution, 1 / hop_ratio(), eta);
+        heavy_inverter_.finish_m_adjoint(phi_, solution, goal, 1 - hop_ratio());
+        phi_ = std::move(solution);
+    } else if (is_ratio()) {
+        phi_ = heavy_inverter_.invert_m_adjoint(phi_, goal);
     }
     if (inverter_.uses_bicgstab()) eta_ = std::move(eta);
+}
+
+Inverter::Solution MassTerm::solve(const Spinor& b, Accuracy accuracy) {
+    Inverter& inverter = inverter_for(accuracy);
+    const double goal = force_goal(accuracy);
+    // A reversed trajectory has no η, so a loose force that started from it would differ.
+    if (eta_ && (accuracy == Accuracy::Action || settings_.depends_on_path()))
+        return inverter.invert_k_with_image(b, goal, image_share(goal), &*eta_);
+    if (!has_close_masses() || !inverter.uses_bicgstab() || inverter.remembers())
+        return inverter.invert_k_with_image(b, goal, image_share(goal));
+    Spinor start(dirac_.lattice());
+    assign(start, hop_ratio(), phi_);
+    return inverter.invert_k_with_image(b, goal, image_share(goal), &start, 1 - hop_ratio());
+}
+
+double MassTerm::force_goal(Accuracy accuracy) const {
+    return tolerance(accuracy, force_share(heavy_.kappa, op_.kappa));
+}
+
+double MassTerm::image_share(double goal) const {
+    return std::min(1.0, std::max(1 - hop_ratio(), tolerance(Accuracy::Action) / goal));
+}
+
+std::pair<Inverter::Solution, std::optional<Spinor>> MassTerm::solve_for_action(const Spinor& b) {
+    const double goal = force_goal(Accuracy::Force);
+    if (inverter_.uses_bicgstab() && goal > tolerance(Accuracy::Action)) {
+        Inverter::Solution found = solve(b, Accuracy::Force);
+        if (found.image) {
+            const double left = eta_ ? 0 : image_share(goal) * goal / 2;
+            Spinor y = eta_ ? std::move(*eta_) : copy_of(*found.image);
+            inverter_.finish_m_adjoint(b, y, tolerance(Accuracy::Action) / 2, left);
+            return {std::move(found), std::move(y)};
+        }
+    }
+    return {solve(b, Accuracy::Action), std::nullopt};
+}
+
+double MassTerm::action_from(const Spinor& b, const Spinor& x, const Spinor& m_x,
+                             std::optional<Spinor> y) {
+    // 2 Re b†x − x†Kx errs by the square of x's residual. With y = M†⁻¹b, adding |y − Mx|² leaves
+    // the product of y's residual and x's.
+    ExactSum* sums = dirac_.lattice().scratch_sums();
+    add_dot(b, x, sums, 1);
+    add_dot(m_x, m_x, sums + 1, 1);
+    if (y) combine(*y, -1, m_x, 1, *y, sums + 2);
+    if (op_.twist != 0) add_dot(x, x, sums + 2, 1);
+    const std::vector<double> found = dirac_.lattice().take_scratch_sums(3);
+    return 2 * found[0] - found[1] + (y ? 1 : -op_.twist * op_.twist) * found[2];
 }
 
 double MassTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
@@ -75,29 +152,22 @@ double MassTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
     std::optional<Spinor> filtered;
     if (is_ratio()) dirac_.apply_m(filtered.emplace(lattice), phi_, heavy_, Adjoint::Yes);
     const Spinor& b = filtered ? *filtered : phi_;
-    // δW = c δM, so δS = 2 Re (cφ − Mx)† δM x. The bracket is only (c − 1) M†⁻¹φ, so Mx must be
-    // more accurate than x by that factor.
-    const double c = std::pow(heavy_.kappa / op_.kappa, 2);
-    const double image_share =
-        std::min(1.0, std::max(1 - c, tolerance(Accuracy::Action) / tolerance(accuracy)));
-    const auto [x, image] = inverter_for(accuracy).invert_k_with_image(
-        b, tolerance(accuracy), image_share, eta_ ? &*eta_ : nullptr);
+    const bool has_action = accuracy == Accuracy::Action;
+    auto [solution, tight_image] =
+        has_action ? solve_for_action(b) : std::pair(solve(b, accuracy), std::optional<Spinor>());
     eta_.reset();
 
-    Stages stages(lattice, Precision::Double);
+    const Precision precision = force_precision(accuracy);
+    Spinor& x = solution.x;
+    if (precision != Precision::Double) x = copy_of(x, precision);
+    Stages stages(lattice, precision);
     dirac_.apply_m(stages.image, x, stages.odd, op_, Adjoint::No);
-    double action = 0;
-    if (accuracy == Accuracy::Action) {
-        // 2 Re b†x − x†Kx is stationary in x, so its error is of second order in the residual.
-        const std::pair<const Spinor*, const Spinor*> pairs[] = {{&b, &x},
-                                                                 {&stages.image, &stages.image}};
-        const std::vector<std::complex<double>> products = dots(pairs);
-        action = 2 * products[0].real() - products[1].real();
-        if (op_.twist != 0) action -= op_.twist * op_.twist * norm2(x);
-    }
+    const double action = has_action ? action_from(b, x, stages.image, std::move(tight_image)) : 0;
     if (derivative != nullptr) {
-        Spinor y(lattice);
-        combine(y, c, phi_, -1, image ? *image : stages.image);
+        // δW = c δM, so δS = 2 Re (cφ − Mx)† δM x.
+        Spinor y = solution.image ? std::move(*solution.image) : copy_of(stages.image);
+        combine(y, hop_ratio(), phi_, -1, y);
+        if (precision != Precision::Double) y = copy_of(y, precision);
         derivative->add(op_, 1, dirac_.extend_left(y, stages.image_odd, op_), x, stages);
     }
     return action;

@@ -17,7 +17,23 @@ public:
 
 private:
     void heat_bath(Spinor eta) override;
+    /// K⁻¹b, for b = W†φ.
+    Inverter::Solution solve(const Spinor& b, Accuracy accuracy);
+    /// The same at an end of a trajectory. Where there are two solves, the force's are as loose as
+    /// ever, and the second result is M†⁻¹b to the action's tolerance.
+    std::pair<Inverter::Solution, std::optional<Spinor>> solve_for_action(const Spinor& b);
+    /// b†K⁻¹b from those results.
+    double action_from(const Spinor& b, const Spinor& x, const Spinor& m_x,
+                       std::optional<Spinor> y);
+    double force_goal(Accuracy accuracy) const;
+    /// The force's cφ − Mx is only (c − 1) M†⁻¹φ, so Mx must be more accurate than x by that
+    /// factor.
+    double image_share(double goal) const;
 
+    /// c = κ′²/κ², with which W = cM + 1 − c.
+    double hop_ratio() const { return std::pow(heavy_.kappa / op_.kappa, 2); }
+    /// If so, cφ is a good start for M†⁻¹W†φ.
+    bool has_close_masses() const { return hop_ratio() > 0.5; }
     bool is_ratio() const { return heavy_.kappa > 0; }
 
     Operator heavy_;

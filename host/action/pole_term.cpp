@@ -9,10 +9,11 @@ TermFields fields_of_pole_term(const TermPlan& plan, int shifts, int sources) {
     const Operator op = plan.op();
     const int solve = std::max(fields_of_shifted_solve(op, shifts) + Dirac::fields_of_site_term(op),
                                Inverter::fields_of_solve(op, solver) + 1);
+    const int stages_of_pair = 2 * (4 + Dirac::fields_of_site_term(op));
     // A twisted heat bath holds η₂ and an image.
     return {.held = 1 + solver.guess + fields_of_head_start(plan),
             .doubles = solve + sources + (plan.is_reweighted() ? 2 : 0),
-            .singles = 2 * shifts,
+            .singles = std::max(2 * shifts, plan.has_single_force() ? stages_of_pair : 0),
             .halves = plan.order + static_cast<int>(plan.factors.size())};
 }
 
@@ -40,52 +41,75 @@ void PoleTerm::apply_adjoint(const HalfPolynomial& h) {
     }
 }
 
-double PoleTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
-    // x(z) = (K − z)⁻¹ φ, each pair's conjugate right after it.
+PoleTerm::Solutions PoleTerm::solve_poles(Accuracy accuracy) {
+    const auto pairs = std::ranges::count_if(f_.poles, &PoleSum::Pole::is_pair);
+    return solve_poles_to(accuracy, std::vector(f_.poles.size() + pairs + 1, tolerance(accuracy)));
+}
+
+PoleTerm::Solutions PoleTerm::solve_poles_to(Accuracy accuracy, std::vector<double> tolerances) {
     std::vector<std::complex<double>> shifts;
     for (const PoleSum::Pole& pole : f_.poles) {
         shifts.push_back(pole.z);
         if (pole.is_pair) shifts.push_back(std::conj(pole.z));
     }
+    const double of_unshifted = tolerances.back();
+    tolerances.pop_back();
     Spinor unshifted(dirac_.lattice());
-    const std::vector<Spinor> x =
-        inverter_for(accuracy).invert_shifted(phi_, shifts, tolerance(accuracy), &unshifted);
+    Solutions x = inverter_for(accuracy).invert_shifted(phi_, shifts, of_unshifted, &unshifted,
+                                                        std::move(tolerances));
+    x.push_back(std::move(unshifted));
+    return x;
+}
 
-    double action = 0;
+void PoleTerm::add_to_action(std::complex<double> weight, const Spinor& a, const Spinor& b) {
+    Spinor weighted(dirac_.lattice());
+    assign(weighted, weight, b);
+    add_dot(a, weighted, dirac_.lattice().scratch_sums(), 1);
+}
+
+void PoleTerm::add_real_pole(const PoleSum::Pole& pole, Spinor x, Accuracy accuracy,
+                             QuarkDerivative* derivative) {
+    // δS = −r x† δK x
+    const double residue = pole.residue.real();
+    if (force_precision(accuracy) != x.precision()) x = copy_of(x, force_precision(accuracy));
+    const Stages stages = dirac_.stages(x, op_);
+    if (derivative != nullptr) derivative->add(op_, -residue, stages.left(), x, stages);
+    if (accuracy != Accuracy::Action) return;
+    // 2 Re φ†x − x†(K − z) x is stationary in x, so its error is of second order in the residual.
+    add_to_action(2 * residue, phi_, x);
+    add_to_action(-residue, stages.image, stages.image);
+    add_to_action(residue * (pole.z.real() - op_.twist * op_.twist), x, x);
+}
+
+void PoleTerm::add_pair(const PoleSum::Pole& pole, Spinor right, Spinor left, Accuracy accuracy,
+                        QuarkDerivative* derivative) {
     if (accuracy == Accuracy::Action) {
-        std::vector<std::pair<const Spinor*, const Spinor*>> pairs{{&phi_, &unshifted}};
-        for (const Spinor& solution : x) pairs.emplace_back(&phi_, &solution);
-        if (f_.constant != 0) pairs.emplace_back(&phi_, &phi_);
-        const std::vector<std::complex<double>> products = dots(pairs);
-        action = f_.constant * products.back().real() + f_.at_zero * products[0].real();
-        auto product = products.begin() + 1;
-        for (const PoleSum::Pole& pole : f_.poles) {
-            std::complex<double> sum = *product++;
-            if (pole.is_pair) sum += std::conj(*product++);
-            action += std::real(pole.residue * sum);
-        }
+        add_to_action(pole.residue, phi_, right);
+        add_to_action(pole.residue, left, phi_);
     }
-    if (derivative == nullptr) return action;
+    if (derivative == nullptr) return;
+    // δS = −2 Re r x(z*)† δK x(z)
+    for (Spinor* x : {&right, &left}) {
+        if (force_precision(accuracy) != x->precision())
+            *x = copy_of(*x, force_precision(accuracy));
+    }
+    const Stages of_left = dirac_.stages(left, op_);
+    const Stages of_right = dirac_.stages(right, op_);
+    add_k_derivative(*derivative, op_, -pole.residue, left, of_left, right, of_right);
+}
 
-    // δS = −Σ r x(z*)† δK x(z), in which a conjugate pair gives twice the real part.
-    const auto add_real_pole = [&](double residue, const Spinor& solution) {
-        const Stages stages = dirac_.stages(solution, op_);
-        derivative->add(op_, -residue, stages.left(), solution, stages);
-    };
-    add_real_pole(f_.at_zero, unshifted);
-    auto next = x.begin();
+double PoleTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
+    Solutions x = solve_poles(accuracy);
+    add_real_pole({0, f_.at_zero, false}, std::move(x.back()), accuracy, derivative);
+    std::size_t k = 0;
     for (const PoleSum::Pole& pole : f_.poles) {
-        const Spinor& right = *next++;
-        if (!pole.is_pair) {
-            add_real_pole(pole.residue.real(), right);
-            continue;
-        }
-        const Spinor& left = *next++;
-        const Stages of_left = dirac_.stages(left, op_);
-        const Stages of_right = dirac_.stages(right, op_);
-        add_k_derivative(*derivative, op_, -pole.residue, left, of_left, right, of_right);
+        pole.is_pair ? add_pair(pole, std::move(x[k]), std::move(x[k + 1]), accuracy, derivative)
+                     : add_real_pole(pole, std::move(x[k]), accuracy, derivative);
+        k += pole.is_pair ? 2 : 1;
     }
-    return action;
+    if (accuracy != Accuracy::Action) return 0;
+    if (f_.constant != 0) add_to_action(f_.constant, phi_, phi_);
+    return dirac_.lattice().take_scratch_sums(1)[0];
 }
 
 }  // namespace pfhmc

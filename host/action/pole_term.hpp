@@ -25,10 +25,25 @@ public:
     double derive(Accuracy accuracy, QuarkDerivative* derivative) final;
 
 protected:
+    /// (K − z)⁻¹ φ for the poles, each pair's conjugate right after it, and last K⁻¹ φ.
+    using Solutions = std::vector<Spinor>;
+
+    virtual Solutions solve_poles(Accuracy accuracy);
+    /// The same with a tolerance for each solution.
+    Solutions solve_poles_to(Accuracy accuracy, std::vector<double> tolerances);
     /// φ ← h(K)† φ
     void apply_adjoint(const HalfPolynomial& h);
 
     PoleSum f_;
+
+private:
+    /// Adds Re(weight a†b) to the action, which gathers in the lattice's first scratch sum.
+    void add_to_action(std::complex<double> weight, const Spinor& a, const Spinor& b);
+    /// These add a pole's part to the derivative, and to the action if that is wanted.
+    void add_real_pole(const PoleSum::Pole& pole, Spinor x, Accuracy accuracy,
+                       QuarkDerivative* derivative);
+    void add_pair(const PoleSum::Pole& pole, Spinor right, Spinor left, Accuracy accuracy,
+                  QuarkDerivative* derivative);
 };
 
 /// The spinors of such a term with so many shifts, whose heat bath holds `sources` more.

@@ -20,6 +20,16 @@ void PseudofermionTerm::take_solver_of(const TermPlan& plan) {
     force_precision_ = plan.force_precision();
 }
 
+double PseudofermionTerm::tolerance(Accuracy accuracy, double share) const {
+    if (accuracy == Accuracy::Action) return settings_.action_tolerance;
+    // The slacks do not multiply: a displacement needs no more than a kick of the same term.
+    const double of_kick = settings_.force_tolerance;
+    const double loosened =
+        std::max(of_kick, std::min(settings_.slack_of_share(share) * of_kick, 1e-2));
+    return accuracy == Accuracy::Force ? loosened
+                                       : std::max(loosened, settings_.displacement_tolerance());
+}
+
 Inverter& PseudofermionTerm::inverter_for(Accuracy accuracy) {
     inverter_.loosen_second_solves(accuracy == Accuracy::Action ? 1 : settings_.second_slack);
     inverter_.give_head_starts(accuracy == Accuracy::Displacement);
@@ -72,6 +82,18 @@ void PseudofermionTerm::draw_with_covariance_k(Spinor& xi, const Spinor& eta) {
     const std::pair<const Spinor*, const Spinor*> pairs[] = {{&eta, &image}, {&second, &x}};
     const std::vector<std::complex<double>> products = dots(pairs);
     drawn_action_ = products[0].real() + op_.twist * products[1].real();
+}
+
+Precision precision_of_solved_force(const TermPlan& plan) {
+    const SolverSettings& solver = plan.config.solver;
+    return solver.precision == SolverPrecision::Double || solver.force_tolerance < 1e-6
+               ? Precision::Double
+               : Precision::Single;
+}
+
+double digits_of_action(const TermPlan& plan) {
+    const SolverSettings& solver = plan.config.solver;
+    return std::log(solver.action_tolerance) / std::log(solver.force_tolerance);
 }
 
 int fields_of_head_start(const TermPlan& plan) {

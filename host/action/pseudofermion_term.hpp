@@ -31,11 +31,8 @@ protected:
     /// M†η + twist · η₂, whose covariance is K. With a twist it sets drawn_action_ to ξ†K⁻¹ξ.
     void draw_with_covariance_k(Spinor& xi, const Spinor& eta);
 
-    double tolerance(Accuracy accuracy) const {
-        if (accuracy == Accuracy::Action) return settings_.action_tolerance;
-        return accuracy == Accuracy::Force ? settings_.force_tolerance
-                                           : settings_.displacement_tolerance();
-    }
+    /// For a solve that gives this share of a quark's force.
+    double tolerance(Accuracy accuracy, double share = 1) const;
     Precision force_precision(Accuracy accuracy) const {
         return accuracy == Accuracy::Action ? Precision::Double : force_precision_;
     }
@@ -55,6 +52,12 @@ private:
     Precision force_precision_;
     NoiseStream noise_;
 };
+
+/// The force_precision of a term whose force is made from solutions.
+Precision precision_of_solved_force(const TermPlan& plan);
+
+/// The digits of the action's tolerance over those of the force's.
+double digits_of_action(const TermPlan& plan);
 
 /// The spinors that a term with this plan keeps from one solve for K to the next.
 int fields_of_head_start(const TermPlan& plan);

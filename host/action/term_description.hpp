@@ -36,6 +36,8 @@ struct TermFields {
     }
 };
 
+double usual_heat_bath_tolerance(const TermPlan& plan);
+
 struct TermDescription {
     template <class Result>
     using Property = Result (*)(const TermPlan&);
@@ -46,6 +48,12 @@ struct TermDescription {
     /// For a run in 16 bits. The memory plan leaves out the precisions that are not in use.
     Property<TermFields> fields = [](const TermPlan&) { return TermFields{}; };
     Property<Precision> force_precision = [](const TermPlan&) { return Precision::Double; };
+    /// How far, beyond rounding, the heat bath's action may be from the solved one, relatively.
+    Property<double> heat_bath_tolerance = usual_heat_bath_tolerance;
+    /// The work of a trajectory's last force, with the action, over that of another.
+    Property<double> last_force_share = [](const TermPlan&) { return 1.0; };
+    /// The least share of a quark's force that SolverSettings::slack_of_share() is asked about.
+    Property<double> least_share = [](const TermPlan&) { return 1.0; };
     /// Against the force of a ratio of close masses. The tuner tightens its solves so many times.
     Property<double> relative_force = [](const TermPlan&) { return 1.0; };
     /// What to add to the message when the term has failed.

@@ -69,6 +69,7 @@ std::vector<TermPlan> plan_single_flavour(const QuarkConfig& quark, const Config
         term.factors = *block++;
         term.order = std::exchange(polynomial, 0);
         term.first_factor = taken;
+        term.lowest_mode = quark.range.lowest;
         taken += static_cast<int>(term.factors.size());
     }
     if (config.checks.range) terms.back().watched_range = quark.range;
@@ -101,6 +102,10 @@ TermPlan described(TermPlan term, const std::string& prefix = "") {
 }
 
 }  // namespace
+
+double usual_heat_bath_tolerance(const TermPlan& plan) {
+    return 100 * plan.config.solver.action_tolerance;
+}
 
 const TermDescription& TermPlan::description() const {
     switch (kind) {

@@ -40,6 +40,7 @@ struct TermPlan {
     int first_factor = 0;  ///< how many factors the blocks before it have
     /// The config's whole gauge action, of which `beta`, `c1` and `c_g` replace those members.
     GaugeAction gauge{};
+    double lowest_mode = 0;  ///< the lower end of a single flavour's range
 
     const TermDescription& description() const;
     TermSolves solves() const { return description().solves(*this); }

@@ -219,6 +219,15 @@ void clear_in_solver(Config& config, Sentences& found) {
           "since no term solves by BiCGstab or multigrid");
     clear(found, std::ranges::none_of(config.quarks, displaces_loosely), solver.displacement_slack,
           1.0, "solver.displacement_slack", R"(since no filter has the scheme "force-gradient")");
+    const auto has_small_share = [](const TermPlan& plan) {
+        const TermPlan part = plan.is_reweighted() ? plan.twist_block() : plan;
+        const double least =
+            std::min(plan.description().least_share(plan), part.description().least_share(part));
+        return least < 1 && !plan.config.solver.depends_on_path();
+    };
+    clear(found, !has_open_filters(config) && std::ranges::none_of(plans, has_small_share),
+          solver.share_slack, 1.0, "solver.share_slack",
+          "since no term without a guess or multigrid has close masses or small poles");
 }
 
 }  // namespace

@@ -86,6 +86,7 @@ void take_even_slacks(Config& config) {
     if (config.open.second_slack) solver.second_slack = SolverSettings::even_second_slack;
     if (config.open.displacement_slack)
         solver.displacement_slack = SolverSettings::even_displacement_slack;
+    if (config.open.share_slack) solver.share_slack = SolverSettings::even_share_slack;
     spread_solver(config);
 }
 

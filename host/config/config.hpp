@@ -45,6 +45,7 @@ struct OpenSolver {
     bool second_slack = false;
     bool displacement_slack = false;
     bool multigrid = false;  ///< whether it is among the methods to try
+    bool share_slack = false;
 };
 
 struct GaugeConfig {

@@ -146,6 +146,11 @@ Keys solver() {
             "How many times [looser](solvers.md#slack) the solves of a filter's displacement are")
             .tunable(&OpenSolver::displacement_slack)
             .with(Slack, OmitsDefault, KeptIfSet, OutdatesIfRaised),
+        Key("share_slack", &SolverSettings::share_slack, limits::slack, Role::Algorithm,
+            "How many times [looser](solvers.md#slack), at most, the solves for a small share of a "
+            "quark's force are")
+            .tunable(&OpenSolver::share_slack)
+            .with(Slack, OmitsDefault, KeptIfSet, OutdatesIfRaised),
         Key("multigrid", {}, multigrid(),
             R"(The coarse lattice, which all terms with the method `"multigrid"` share)"),
     };

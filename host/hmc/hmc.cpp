@@ -20,7 +20,7 @@ Hmc::Trajectory Hmc::draw_start(const GaugeField& links, std::int64_t number) {
                           0};
     trajectory.links.assign(links);
     trajectory.first_kinetic = dot(trajectory.momenta, trajectory.momenta) / 2;
-    trajectory.first_actions = dynamics_.refresh(trajectory.links, config_.seed, number);
+    trajectory.drawn_actions = dynamics_.refresh(trajectory.links, config_.seed, number);
     return trajectory;
 }
 
@@ -29,7 +29,7 @@ double Hmc::integrate(Trajectory& trajectory, int direction,
     const EndActions ends =
         dynamics_.integrate(schedule_, direction, trajectory.links, trajectory.momenta, progress);
     const std::vector<double>& actions = ends.last;
-    trajectory.solved_actions = ends.first;
+    if (trajectory.first_actions.empty()) trajectory.first_actions = ends.first;
     double change = dot(trajectory.momenta, trajectory.momenta) / 2 - trajectory.first_kinetic;
     for (std::size_t k = 0; k < actions.size(); ++k)
         change += actions[k] - trajectory.first_actions[k];
@@ -54,8 +54,9 @@ void Hmc::check_heat_baths(const Trajectory& trajectory) const {
     for (std::size_t k = 1; k < trajectory.first_actions.size(); ++k) {
         const TermPlan& plan = dynamics_.plans()[k];
         const double error =
-            std::abs(trajectory.solved_actions[k] / trajectory.first_actions[k] - 1);
-        if (error <= 1e-9 + 100 * plan.config.solver.action_tolerance) continue;
+            std::abs(trajectory.first_actions[k] / trajectory.drawn_actions[k] - 1);
+        const TermPlan last_part = plan.is_reweighted() ? plan.twist_block() : plan;
+        if (error <= 1e-9 + last_part.description().heat_bath_tolerance(last_part)) continue;
         throw NumericalFailure(
             fmt::format("term {}: after the heat bath its action is off that of the noise by a "
                         "fraction {:.2g}{}",

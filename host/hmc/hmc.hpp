@@ -24,10 +24,10 @@ private:
     struct Trajectory {
         GaugeField links;
         AlgebraField momenta;
-        std::vector<double> first_actions;
+        std::vector<double> drawn_actions;  ///< as the heat baths give them
         double first_kinetic;
-        /// The actions at the start of the last leg, by solves and not by the heat baths.
-        std::vector<double> solved_actions{};
+        /// By the solves of the first kicks, as those at the end are by the last.
+        std::vector<double> first_actions{};
     };
 
     Trajectory draw_start(const GaugeField& links, std::int64_t number);

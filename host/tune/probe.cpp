@@ -46,8 +46,11 @@ std::string survey_key(const TermPlan& plan) {
         fmt::format("{} {} {} {} {} {} {} {}", plan.name, plan.formula, ellipse.mu, ellipse.nu,
                     static_cast<int>(solver.method), static_cast<int>(solver.precision),
                     solver.force_tolerance, solver.action_tolerance);
+    // Slacks beyond the two of release 0.2.0 stand in it only where they are used.
+    int slacks = 0;
     for (const Key& key : shared_solver_keys()) {
-        if (key.has(Trait::Slack)) text += " " + plain_text(key.value(Place(solver)));
+        if (!key.has(Trait::Slack) || (++slacks > 2 && key.is_default(Place(solver)))) continue;
+        text += " " + plain_text(key.value(Place(solver)));
     }
     return fmt::format("{} {}", text, solver.guess);
 }
@@ -130,20 +133,20 @@ Probe::Evaluation Probe::evaluate(const TermPlan& plan, const GaugeField& ahead,
     const auto term = make_term(plan, engine_.workspace);
     Evaluation result{{}, AlgebraField(lattice), AlgebraField(lattice)};
     ForceStatistics statistics(lattice);
-    const auto force_at = [&](const GaugeField& links, AlgebraField& force) {
-        return price_of([&] { term->kick(links, {force, -1, 0, &statistics}, Accuracy::Force); });
+    const auto force_at = [&](const GaugeField& links, Accuracy accuracy, AlgebraField& force) {
+        return price_of([&] { term->kick(links, {force, -1, 0, &statistics}, accuracy); });
     };
     blaming(plan, engine_.dirac, [&] {
+        const bool solves = plan.solves().for_force;
         const Price vectors = price_of_vectors(plan);
         const Price heat_bath = price_of([&] { term->refresh(engine_.links, noise); });
-        const Price first = force_at(engine_.links, result.here);
+        const Price first =
+            force_at(engine_.links, solves ? Accuracy::Action : Accuracy::Force, result.here);
         // So short a step would flatter a guess.
         if (solver.guess > 0) term->forget();
-        const Price later = result.term.force = force_at(ahead, result.ahead);
-        const bool solves = plan.solves().for_force;
-        const double tight =
-            solves ? std::log(solver.action_tolerance) / std::log(solver.force_tolerance) : 1;
-        result.term.overhead = vectors + heat_bath + tight * first + (tight - 2) * later;
+        const Price later = result.term.force = force_at(ahead, Accuracy::Force, result.ahead);
+        const double last = plan.description().last_force_share(plan);
+        result.term.overhead = vectors + heat_bath + first + (last - 2) * later;
         if (solves) result.term.displacement_share = displacement_share(*term, later);
         result.term.top_frequency = top_frequency(*term, result);
     });

@@ -35,7 +35,8 @@ struct BiCgScalars {
         }
         const bool stalled = status.iterations > 200 + 2 * least_iteration;
         const double target2 = goal.tolerance * goal.tolerance * status.source2;
-        const double drifted2 = drift_allowance * epsilon * epsilon * largest_residual2;
+        const double drifted2 = next_refresh2(
+            drift_allowance * epsilon * epsilon * largest_residual2, target2, epsilon);
         status.to_go = status.residual2 / larger(target2, drifted2);
         if (status.residual2 <= target2) {
             status.stop = Stop::Converged;
@@ -121,6 +122,7 @@ struct BiCgAdvance {
     using Scalars = BiCgScalars;
     static constexpr int inputs = 8;
     static constexpr int cleared = 5;
+    static constexpr double least_cosine2 = 0.25;
 
     BiCgState* state;
 
@@ -134,10 +136,17 @@ struct BiCgAdvance {
         const Complex<double> shadow_t{sums[3], sums[4]};
         const Complex<double> shadow_s{sums[6], sums[7]};
         s.omega = t2 > 0 ? (1 / t2) * conj(s_t) : Complex<double>{0, 0};
+        // The least residual asks for a small ω where s and t are nearly orthogonal, which shrinks
+        // ρ until rounding is all that is left of it (Sleijpen and van der Vorst, 1995).
+        const double cosine2 = norm2(s_t) / (t2 * sums[5]);
+        const double stretch =
+            cosine2 > 0 && cosine2 < least_cosine2 ? square_root(least_cosine2 / cosine2) : 1;
+        const double gain = stretch * (2 - stretch) * norm2(s.omega) * t2;
+        s.omega = stretch * s.omega;
         const Complex<double> rho = shadow_s - s.omega * shadow_t;
         s.beta = rho * s.alpha * inverse(s.rho * s.omega);
         s.rho = rho;
-        const double residual2 = sums[5] - norm2(s.omega) * t2;
+        const double residual2 = sums[5] - gain;
         s.status.residual2 = residual2 < 0 ? 0 : s.norm_ratio * residual2;
         ++s.status.iterations;
         s.decide();

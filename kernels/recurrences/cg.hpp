@@ -14,6 +14,7 @@ namespace pfhmc {
 /// The system (K − z) x = b, whose residual is ζ times that of the seed system K x = b.
 struct Shift {
     Complex<double> z;
+    double slack2 = 1;  ///< its tolerance over the seed's, squared
     /// The factor by which single precision can still reduce this residual, squared.
     double single_reach2;
     /// The fields of the iteration in double precision, in single and in 16 bits. The last two
@@ -37,11 +38,12 @@ struct CgState : DeviceScale {
 
     SolverStatus status;
     SolverGoal goal;
-    bool has_solution;     ///< whether the seed system is wanted, or only drives the shifted ones
-    bool awaits_solution;  ///< whether it must converge too
-    bool may_switch;       ///< to the next lower precision
-    double reach_share2;   ///< that precision's reach over single's, squared
-    double epsilon;        ///< the iteration's unit of rounding
+    bool has_solution;      ///< whether the seed system is wanted, or only drives the shifted ones
+    bool awaits_solution;   ///< whether it must converge too
+    bool refreshes_shifts;  ///< whether the seed's residual is replaced while shifts are left
+    /// The next lower precision's reach over single's, squared; 0 if there is none to come.
+    double reach_share2;
+    double epsilon;  ///< the iteration's unit of rounding
 
     double alpha, beta, previous_alpha;
     double previous_residual2;
@@ -82,10 +84,11 @@ struct CgState : DeviceScale {
     /// Half of the tolerance², which leaves room for rounding that no refresh corrects.
     PFHMC_HD void judge(Shift& s) const {
         const double residual2 = norm2(s.zeta) * status.residual2;
-        s.converged = s.passed || residual2 <= 0.5 * target2();
-        const double reach2 = may_switch ? reach_share2 * s.single_reach2 : 0;
-        s.needs_double = !s.converged && residual2 > reach2 * target2();
-        s.to_go = residual2 / (larger(reach2, 0.5) * target2());
+        const double own_target2 = s.slack2 * target2();
+        s.converged = s.passed || residual2 <= 0.5 * own_target2;
+        const double reach2 = reach_share2 * s.single_reach2;
+        s.needs_double = !s.converged && residual2 > reach2 * own_target2;
+        s.to_go = residual2 / (larger(reach2, 0.5) * own_target2);
     }
 
     /// `refreshed` says that the residual is a true one.
@@ -100,9 +103,13 @@ struct CgState : DeviceScale {
         }
         // The residual has drifted by about ε |K| |x| (van der Vorst and Ye), with |K| ≈ 2.
         const double residual2 = unit * unit * status.residual2;
-        const double drifted2 = 4e7 * epsilon * epsilon * solution2;
+        const double drifted2 =
+            next_refresh2(4e7 * epsilon * epsilon * solution2, target2(), epsilon);
         const bool drifted = unit != 1 || residual2 < drifted2;
-        status.to_go = shifts_left ? shifts_to_go : residual2 / larger(target2(), drifted2);
+        const bool may_refresh = !shifts_left || (refreshes_shifts && unit == 1);
+        const double seed_to_go = residual2 / larger(target2(), drifted2);
+        const bool refreshes_first = may_refresh && residual2 < shifts_to_go * drifted2;
+        status.to_go = shifts_left && !refreshes_first ? shifts_to_go : seed_to_go;
         magnify = shifts_left && status.residual2 * magnification * magnification < 1;
         numerator = status.residual2 * (magnify ? magnification * magnification : 1);
         if (!is_finite(status.residual2)) {
@@ -115,12 +122,10 @@ struct CgState : DeviceScale {
             status.stop = Stop::Stalled;
         } else if (noisy_residual2 > 0 && residual2 > 1e4 * noisy_residual2) {
             status.stop = Stop::Diverged;
-        } else if (may_switch && !needs_double) {
+        } else if (reach_share2 > 0 && !needs_double) {
             status.stop = Stop::SingleSuffices;
         } else {
-            // A refresh would disturb the shifted residuals, so it waits for them.
-            status.stop =
-                !refreshed && !shifts_left && drifted ? Stop::NeedsRefresh : Stop::Running;
+            status.stop = !refreshed && may_refresh && drifted ? Stop::NeedsRefresh : Stop::Running;
         }
     }
 
@@ -140,7 +145,8 @@ struct CgStart : ScalarStep {
     int shifts;
     bool has_solution;
     bool awaits_solution;
-    bool may_switch;
+    bool refreshes_shifts;
+    double reach_share2;
     double epsilon;
 
     PFHMC_HD void begin() const {
@@ -149,8 +155,8 @@ struct CgStart : ScalarStep {
         s.goal = goal;
         s.has_solution = has_solution;
         s.awaits_solution = awaits_solution;
-        s.may_switch = may_switch;
-        s.reach_share2 = 1;
+        s.refreshes_shifts = refreshes_shifts;
+        s.reach_share2 = reach_share2;
         s.epsilon = epsilon;
         s.alpha = s.unit = 1;
         s.beta = s.pending_alpha = s.solution2 = s.noisy_residual2 = 0;
@@ -206,7 +212,7 @@ struct CgAdvance : ScalarStep {
 };
 
 /// After the solutions have received their pending updates. If `refreshed`, the sums hold the true
-/// |r|² and no shift is left; otherwise the iteration goes on in another precision.
+/// |r|²; otherwise the iteration goes on in another precision.
 struct CgResume : ScalarStep {
     CgState* state;
     bool refreshed;
@@ -219,7 +225,6 @@ struct CgResume : ScalarStep {
         CgState& s = *state;
         s.drop_converged_shifts();
         s.pending_alpha = s.solution2 = 0;
-        s.may_switch = reach_share2 > 0;
         s.reach_share2 = reach_share2;
         if (s.epsilon != epsilon) s.setbacks = 0;
         s.epsilon = epsilon;
@@ -241,6 +246,7 @@ struct CgResume : ScalarStep {
     PFHMC_HD void each(int k) const {
         Shift& s = state->shift[state->pending_shift[k]];
         s.alpha = {0, 0};
+        s.beta = state->beta * (s.ratio * s.ratio);
         state->judge(s);
     }
     PFHMC_HD void end() const { state->decide(true); }

@@ -41,6 +41,13 @@ PFHMC_HD bool is_finite(double value) {
     return value - value == 0;
 }
 
+/// The |r|² at which a residual is replaced next, which is `due2`; or 0 if the target is so near
+/// that the true residual there will do. In 16 bits, whose unit is above 1e-7, less drift is
+/// bearable.
+PFHMC_HD double next_refresh2(double due2, double target2, double unit) {
+    return target2 > (unit > 1e-7 ? 0.1 : 1e-4) * due2 ? 0 : due2;
+}
+
 /// A scalar step runs begin(), then each(k) for k < count() in parallel, then end().
 struct ScalarStep {
     PFHMC_HD int count() const { return 0; }

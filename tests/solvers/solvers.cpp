@@ -91,6 +91,46 @@ TEST_CASE("shifts that converge long after the seed system meet the tolerance to
     }
 }
 
+TEST_CASE("real shifts start in low precision, and each meets a tolerance of its own", "[device]") {
+    Problem problem;
+    const std::vector<std::complex<double>> shifts{-0.1, -1e-3, -1e-6};
+    const auto [tolerance, precision, first] = GENERATE(
+        table<double, SolverPrecision, std::string>({{1e-5, SolverPrecision::Half, "half"},
+                                                     {2e-8, SolverPrecision::Half, "single"},
+                                                     {2e-8, SolverPrecision::Mixed, "single"},
+                                                     {1e-13, SolverPrecision::Half, "double"}}));
+    CAPTURE(tolerance, first);
+    SolveOptions options{hard_kappa(), 3 * tolerance, precision};
+    options.shift_tolerances = {tolerance, 100 * tolerance, 2 * tolerance};
+    const Timings& timings = problem.lattice.kernel_timings.emplace();
+    Spinor x(problem.lattice);
+    const ShiftedSolutions solutions =
+        solve_shifted(problem.workspace, options, problem.b, shifts, &x);
+    CHECK(problem.residual(x, options.kappa) <= options.tolerance);
+    for (std::size_t k = 0; k < shifts.size(); ++k) {
+        CHECK(problem.residual(solutions.x[k], options.kappa, shifts[k]) <=
+              options.shift_tolerances[k]);
+    }
+    CHECK(problem.residual(solutions.x[1], options.kappa, shifts[1]) > 10 * tolerance);
+    CHECK(timings.contains("multi-shift update, " + first));
+    CHECK(timings.contains("multi-shift update, double") == (first == "double"));
+    // Refining takes a few iterations for each shift, and no second solve.
+    CHECK(problem.lattice.cost.n_mat() < 1.2 * solutions.report.iterations + 30);
+    CHECK(solutions.report.iterations < options.max_iterations / 4);
+}
+
+TEST_CASE("real shifts start again in double precision if they crawl") {
+    Problem problem;
+    const std::vector<std::complex<double>> shifts{-1e-3};
+    SolveOptions options{hard_kappa(), 1e-5, SolverPrecision::Half};
+    options.max_iterations =
+        2 * solve_shifted(problem.workspace, options, problem.b, shifts).report.iterations;
+    const Timings& timings = problem.lattice.kernel_timings.emplace();
+    const ShiftedSolutions solutions = solve_shifted(problem.workspace, options, problem.b, shifts);
+    CHECK(timings.contains("multi-shift update, double"));
+    CHECK(problem.residual(solutions.x[0], options.kappa, shifts[0]) <= options.tolerance);
+}
+
 TEST_CASE("BiCGstab solves M and its adjoint", "[device]") {
     Problem problem;
     const SolveOptions options{hard_kappa(), 1e-12, any_precision()};

@@ -117,6 +117,12 @@ def test_second_trajectory(second_trajectory, method, order):
     assert site_kernels_with_stack(counts) == []
 
 
+def test_second_trajectory_with_two_polynomials(second_trajectory):
+    filters = [FILTERS[0], {"polynomial": 14, "steps": 1}, FILTERS[1]]
+    quarks = [{"kappa": 0.15, "filters": filters, "steps": 1}]
+    assert_within_limits(second_trajectory("lazy", gauge={"steps": 8}, quarks=quarks))
+
+
 def test_second_trajectory_in_16_bits(second_trajectory):
     counts = second_trajectory("lazy", solver={"precision": "half"}, **WILSON)
     # The host also waits for each replaced residual, which on 4⁴ comes every few iterations.

@@ -56,6 +56,7 @@ IDLE = [
         ["solver.method=null"],
     ),
     ("solver.second_slack", ["solver.second_slack=5", "solver.method=cg"], ["solver.method=auto"]),
+    ("solver.share_slack", ["solver.share_slack=5"], [SINGLE]),
     (
         "solver.displacement_slack",
         ["solver.displacement_slack=5", "hmc.scheme=force-gradient"],

@@ -140,7 +140,12 @@ TEST_CASE("a displaced force is right, and gains from the solves of its displace
     term.refresh(links, {1, 1, NoiseStream::first_term});
     term.forget();
     AlgebraField exact(lattice);
-    term.kick(displaced, {exact, -1, 0}, Accuracy::Action);
+    const TermPlan& plan = chain.hmc.dynamics().plans().back();
+    TermPlan tight = plan;
+    tight.config.solver.force_tolerance = tight.config.solver.action_tolerance;
+    term.take_solver_of(tight);
+    term.kick(displaced, {exact, -1, 0}, Accuracy::Force);
+    term.take_solver_of(plan);
 
     AlgebraField force(lattice);
     const auto n_mat_and_error = [&](const GaugeField& at, Accuracy accuracy) {
@@ -270,7 +275,7 @@ TEST_CASE("a rejected or abandoned trajectory leaves the links and the next traj
 }
 
 TEST_CASE("a failed solve and a NaN name their term") {
-    Chain starved(make_config(two_masses, {"solver.max_iterations=9"}));
+    Chain starved(make_config(two_masses, {"solver.max_iterations=5"}));
     CHECK_THROWS_WITH(starved.hmc.run(starved.engine.links, 1),
                       ContainsSubstring("term ratio(0.06/0.1): CG did not converge") ||
                           ContainsSubstring("term ratio(0.1/0.12): CG did not converge"));

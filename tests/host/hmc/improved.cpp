@@ -139,7 +139,8 @@ TEST_CASE("improved actions need no more memory than was planned") {
     const std::string action = GENERATE(from_range(all_actions()));
     const Overrides overrides = GENERATE(
         Overrides{}, Overrides{"solver.method=cg", "solver.precision=double"},
-        Overrides{"solver.force_tolerance=1e-5", "solver.guess=2", "hmc.scheme=force-gradient"});
+        Overrides{"solver.force_tolerance=1e-5", "solver.guess=2", "hmc.scheme=force-gradient"},
+        Overrides{"solver.force_tolerance=1e-4", "solver.precision=half"});
     CAPTURE(action, overrides);
     const Config config = improved_config(action, overrides);
     Chain chain(config);
@@ -185,7 +186,12 @@ TEST_CASE("the range check sees an eigenvalue just beyond either bound", "[devic
     Bench bench;
     const Operator op(on_gpu() ? 0.05 : 0.17, {1.0});
     const auto [lowest, highest] = spectrum_ends(bench.dirac, op, 1e-3);
-    const SolveOptions options = SolveOptions::of(op, 0, {});
+    const SolverPrecision precision = GENERATE(SolverPrecision::Mixed, SolverPrecision::Half);
+    const SolveOptions options = SolveOptions::of(op, 0, {.precision = precision});
+    const Timings& timings = bench.lattice.kernel_timings.emplace();
+    CHECK(spectrum_is_within(bench.workspace, options, lowest / 2, 2 * highest));
+    CHECK(timings.contains("multi-shift update, single") == (precision == SolverPrecision::Mixed));
+    bench.lattice.kernel_timings.reset();
     CHECK(spectrum_is_within(bench.workspace, options, 0.995 * lowest, 1.005 * highest));
     CHECK_FALSE(spectrum_is_within(bench.workspace, options, 1.005 * lowest, 2 * highest));
     CHECK_FALSE(spectrum_is_within(bench.workspace, options, lowest / 2, 0.995 * highest));
