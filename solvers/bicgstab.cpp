@@ -132,6 +132,12 @@ private:
         return precision_ == Precision::Half ? 1.6e-6 : epsilon(precision_);
     }
 
+    /// Replacing a 16-bit residual changes it by about 1% of white noise, whose product with the
+    /// shadow is less by the root of the number of components.
+    double faint_share2() const {
+        return precision_ == Precision::Half ? 1e-4 / (6 * lattice_.sites()) : 0;
+    }
+
     void resume(bool starting, double stall_share2 = HUGE_VAL) {
         using Norm = BiCgResume::Norm;
         sum_over_ranks(lattice_, {state_->refresh_sums, 4});
@@ -140,7 +146,9 @@ private:
                                              : Norm::Iterated;
         const SolverGoal goal{options_.tolerance, options_.max_iterations, reference2_};
         launch(lattice_, {"solver scalars"},
-               BiCgResume{{}, state_, starting, goal, refresh_unit(), norm, stall_share2}, {});
+               BiCgResume{
+                   {}, state_, starting, goal, refresh_unit(), norm, stall_share2, faint_share2()},
+               {});
     }
 
     Workspace& workspace_;

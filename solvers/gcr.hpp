@@ -1,5 +1,8 @@
 // The generalized conjugate residual method in single precision, whose directions may come from a
 // preconditioner that changes from step to step.
+//
+// It takes its directions in blocks, with one global sum for each block. The images are not made
+// orthogonal: the least residual follows from their Gram matrix.
 #pragma once
 
 #include <functional>
@@ -10,22 +13,42 @@ namespace pfhmc {
 
 class Gcr {
 public:
-    /// Makes a direction z from the residual r, and its image w = A z.
-    using Step = std::function<void(Column& z, Column& w, const Column& r)>;
+    /// Makes block[0] from the residual r, and each further column as A times the one before.
+    using Step = std::function<void(std::span<Column> block, const Column& r)>;
 
     struct Outcome {
         int iterations;
         double reduction2;  ///< the factor on |r|²; NaN after a breakdown
     };
 
-    Gcr(int depth, const std::function<Column()>& make_column);
+    /// Earlier solutions with one operator, and their images. They are mostly its lowest modes, so
+    /// a run that has them among its directions need not find those again.
+    struct Memory {
+        std::vector<Column> solutions, images;
+        int count = 0;
+        /// The lower triangle of the first images' Gram matrix, and how many rows it has.
+        std::vector<std::complex<double>> gram;
+        int rows = 0;
 
-    /// Sets x, or adds to it, and leaves its residual in r. It stops after `most` iterations or its
-    /// depth, or once |r|² has fallen by the factor `goal2`.
-    Outcome run(Column& x, bool adds, Column& r, double goal2, int most, const Step& step);
+        void forget() {
+            count = rows = 0;
+            gram.clear();
+        }
+    };
+
+    /// It keeps `depth` directions, in blocks of `width`, and holds their columns only in a run.
+    Gcr(int depth, int width, std::function<Column()> make_column);
+
+    static constexpr int columns(int depth, int width) { return depth / width * (width + 1); }
+
+    /// Sets x, or adds to it, and leaves its residual in r. It stops after the block that reaches
+    /// `most` iterations or its depth, or once |r|² has fallen by the factor `goal2`.
+    Outcome run(Column& x, bool adds, Column& r, double goal2, int most, const Step& step,
+                Memory* memory = nullptr);
 
 private:
-    std::vector<Column> directions_, images_;
+    int depth_, width_;
+    std::function<Column()> make_column_;
 };
 
 }  // namespace pfhmc

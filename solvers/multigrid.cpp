@@ -7,8 +7,8 @@
 namespace pfhmc {
 namespace {
 
-/// The vectors are improved once the links' elements have moved so far, which takes a time of about
-/// 0.15. From five times that, the links are another field's.
+/// The vectors and the coarse operator stay until the links' elements have moved so far, which
+/// takes a time of about 0.15. From five times that, the links are another field's.
 constexpr double stale_distance = 0.1;
 /// Single precision carries one run of GCR so far.
 constexpr double single_reach2 = 1e-9;
@@ -33,9 +33,12 @@ Multigrid::Multigrid(Dirac& dirac)
 void Multigrid::count_fields(const CoarseShape& shape, int masses, FieldCounts& counts) {
     counts.multigrid = shape;
     counts.coarse_masses = masses;
-    // Its vectors and directions, and the fields that build the coarse operator beside two more.
-    counts.single_spinors += shape.vectors + 2 * CoarseShape::outer_depth + 14 + 3;
-    if (counts.half_spinors > 0) counts.half_spinors += 3;
+    // Its vectors, and a solve's residual and correction. GCR's directions with a smoothing, the
+    // smoother's fit, and the building of the coarse operator take turns.
+    constexpr int busiest = std::max({Gcr::columns(CoarseShape::outer_depth, 1) + 4,
+                                      PolynomialSmoother::fields + 2, CoarseOperator::fields});
+    counts.single_spinors += shape.vectors + 2 + busiest;
+    if (counts.half_spinors > 0) counts.half_spinors += PolynomialSmoother::fields;
     // The twisted solve's three fields around those of a plain one.
     counts.double_spinors += 6;
     ++counts.gauge;
@@ -55,9 +58,7 @@ void Multigrid::prepare(const Operator& op, SolverPrecision precision) {
     const Range range(lattice_, "multigrid set-up");
     const double moved = is_set_up_ ? distance(links, links_of_vectors_) : HUGE_VAL;
     is_set_up_ = false;
-    if (moved <= stale_distance) {
-        fine_.project(*target_);
-    } else {
+    if (!(moved <= stale_distance)) {
         const NoiseStream noise{noise_.seed, noise_.trajectory, NoiseStream::multigrid};
         moved < 5 * stale_distance ? fine_.improve_vectors(*target_)
                                    : fine_.set_up(noise, *target_);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "solvers/multigrid_parts.hpp"
+#include "solvers/polynomial_smoother.hpp"
 #include "solvers/workspace.hpp"
 
 namespace pfhmc {
@@ -30,7 +31,7 @@ private:
     Dirac& dirac_;
     Lattice& lattice_;
     FineSystem fine_system_;
-    FineSmoother smoother_;
+    PolynomialSmoother smoother_;
     Aggregation aggregation_;
     MultigridLevel coarse_, fine_;
 

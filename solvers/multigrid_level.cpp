@@ -1,98 +1,123 @@
 #include "solvers/multigrid_level.hpp"
 
+#include "kernels/algebra/exact_sum.hpp"
 #include "solvers/workspace.hpp"
 
 namespace pfhmc {
 namespace {
 
-constexpr int smoother_steps = 8;
-constexpr double coarse_tolerance = 0.2;
+constexpr double coarse_tolerance = 0.1;
 constexpr int most_coarse_iterations = 160;
-/// A set-up relaxes the noise in so many steps, and then makes so many of inverse iteration.
-constexpr int relaxation_steps = 16;
-constexpr int set_up_rounds = 4;
+constexpr int set_up_relaxations = 4;
 
 }  // namespace
 
 MultigridLevel::MultigridLevel(LevelOperator& system, int depth)
-    : system_(system), gcr_(depth, [&] { return system.make_column(); }) {}
+    : system_(system),
+      gcr_(depth, CoarseShape::inner_width, [&] { return system.make_column(); }) {}
 
 MultigridLevel::MultigridLevel(LevelOperator& system, int depth, Smoother& smoother,
                                LevelTransfer& transfer, int vectors, MultigridLevel& next)
     : system_(system),
-      gcr_(depth, [&] { return system.make_column(); }),
+      gcr_(depth, 1, [&] { return system.make_column(); }),
       below_({smoother, transfer, next, next.system_.make_column(), next.system_.make_column()}) {
     for (int k = 0; k < vectors; ++k) below_->vectors.push_back(system.make_column());
 }
 
 void MultigridLevel::set_up(const NoiseStream& noise, const Operator& op) {
+    for (auto& [kappa, memory] : memories_) memory.forget();
     if (!below_) return;
-    NoiseStream stream = noise;
-    for (Column& vector : below_->vectors) {
-        below_->transfer.draw(vector, stream);
-        ++stream.purpose;
-        vector.lattice().heartbeat();
-        below_->smoother.smooth(vector, nullptr, op, relaxation_steps);
+    below_->noise = noise;
+    if (!below_->vectors.empty()) {
+        below_->transfer.draw(below_->vectors, noise);
+        for (int round = 0; round < set_up_relaxations; ++round) relax_vectors(op);
     }
-    below_->noise_of_next = stream;
     adopt_vectors(op);
-    for (int round = 0; round < set_up_rounds; ++round) improve_vectors(op);
 }
 
 void MultigridLevel::improve_vectors(const Operator& op) {
     if (!below_) return;
-    Column better = system_.make_column();
-    for (Column& vector : below_->vectors) {
-        precondition(better, vector, op);
-        std::swap(better, vector);
-    }
+    // Relaxation after relaxation would turn them all into the lowest mode.
+    orthogonalize_vectors();
+    if (!below_->vectors.empty()) relax_vectors(op);
     adopt_vectors(op);
 }
 
-void MultigridLevel::project(const Operator& op) {
-    if (!below_) return;
-    below_->transfer.project(op);
-    below_->next.project(op);
-}
-
-void MultigridLevel::adopt_vectors(const Operator& op) {
-    // Inverse iteration would turn them all into the lowest mode, unless they are kept orthogonal.
+void MultigridLevel::relax_vectors(const Operator& op) {
     std::vector<Column>& vectors = below_->vectors;
-    for (std::size_t k = 0; k < vectors.size(); ++k) {
-        Lattice& lattice = vectors[k].lattice();
-        const std::span<const Column> earlier(vectors.data(), k);
-        std::vector<std::complex<double>> overlaps = dots(earlier, vectors[k]);
-        for (std::complex<double>& overlap : overlaps) overlap /= -lattice.sites();
-        add_multiples(vectors[k], 1, earlier, overlaps, lattice.scratch_sums());
-        // To a size of 1 on each site, far from the limits of single precision.
-        const double norm2 = lattice.take_scratch_sums(1)[0];
+    Lattice& lattice = vectors[0].lattice();
+    below_->smoother.relax(vectors, op);
+    // To a size of 1 on each site, far from the limits of single precision.
+    const int count = static_cast<int>(vectors.size());
+    for (int k = 0; k < count; ++k)
+        add_dots({&vectors[k]}, vectors[k], lattice.scratch_sums() + 2 * k);
+    const std::vector<double> norms2 = lattice.take_scratch_sums(2 * count);
+    for (int k = 0; k < count; ++k) {
+        const double norm2 = norms2[2 * k];
         if (!(norm2 > 0)) throw SolverFailure("multigrid: its set-up met a NaN or a zero vector");
         add_multiples(vectors[k], std::sqrt(lattice.sites() / norm2), {}, {});
     }
-    below_->transfer.set_basis(vectors, op);
-    below_->transfer.project(op);
-    // The next level's vectors were components in the old basis.
-    below_->next.set_up(below_->noise_of_next, op);
 }
 
-void MultigridLevel::precondition(Column& z, const Column& r, const Operator& op) {
-    if (!below_) {
-        const std::complex<double> one = 1;
-        return add_multiples(z, 0, {&r, 1}, {&one, 1});
+void MultigridLevel::orthogonalize_vectors() {
+    Columns earlier;
+    for (Column& vector : below_->vectors) {
+        Lattice& lattice = vector.lattice();
+        std::vector<std::complex<double>> overlaps = dots(earlier, vector);
+        for (std::complex<double>& overlap : overlaps) overlap /= -lattice.sites();
+        add_multiples(vector, 1, earlier, overlaps, lattice.scratch_sums());
+        add_multiples(vector, std::sqrt(lattice.sites() / lattice.take_scratch_sums(1)[0]), {}, {});
+        earlier.push_back(&vector);
     }
+}
+
+void MultigridLevel::adopt_vectors(const Operator& op) {
+    const std::vector<Column>& vectors = below_->vectors;
+    below_->transfer.set_basis(vectors, op);
+    below_->transfer.project(op);
+    NoiseStream noise = below_->noise;
+    noise.purpose += vectors.size();
+    // The next level's vectors were components in the old basis.
+    below_->next.set_up(noise, op);
+    if (vectors.empty()) return;
+
+    // After its first iteration a solve's residual is rich in low modes, as relaxed noise is.
+    Column r = system_.make_column();
+    Column z = system_.make_column();
+    --noise.purpose;
+    below_->transfer.draw({&r, 1}, noise);
+    below_->smoother.relax({&r, 1}, op);
+    correct_coarsely(z, r, op);
+    below_->smoother.adapt(z, r, op);
+}
+
+void MultigridLevel::correct_coarsely(Column& z, const Column& r, const Operator& op) {
     r.lattice().heartbeat();
     below_->transfer.restrict(below_->residual, r, op);
     below_->next.solve_roughly(below_->solution, below_->residual, op);
     below_->transfer.prolong(z, below_->solution, op);
-    below_->smoother.smooth(z, &r, op, smoother_steps);
+}
+
+void MultigridLevel::precondition(Column& z, const Column& r, const Operator& op) {
+    const std::complex<double> one = 1;
+    if (!below_) return add_multiples(z, 0, {&r}, {&one, 1});
+    correct_coarsely(z, r, op);
+    below_->smoother.smooth(z, r, op);
 }
 
 Gcr::Outcome MultigridLevel::run_gcr(Column& x, bool adds, Column& r, double goal2, int most,
                                      const Operator& op) {
-    return gcr_.run(x, adds, r, goal2, most, [&](Column& z, Column& w, const Column& residual) {
-        precondition(z, residual, op);
-        system_.apply(w, z, op);
-    });
+    const auto step = [&](std::span<Column> block, const Column& residual) {
+        precondition(block[0], residual, op);
+        for (std::size_t k = 1; k < block.size(); ++k) system_.apply(block[k], block[k - 1], op);
+    };
+    if (below_) return gcr_.run(x, adds, r, goal2, most, step);
+    Gcr::Memory& memory = memories_[op.kappa];
+    while (memory.solutions.size() < CoarseShape::recycled) {
+        memory.solutions.push_back(system_.make_column());
+        memory.images.push_back(system_.make_column());
+    }
+    return gcr_.run(x, adds, r, goal2, most, step, &memory);
 }
 
 void MultigridLevel::solve_roughly(Column& x, Column& r, const Operator& op) {

@@ -3,6 +3,7 @@
 // operator the level stands for.
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "kernels/actions.hpp"
@@ -21,16 +22,20 @@ public:
 class Smoother {
 public:
     virtual ~Smoother() = default;
-    /// Damps the high modes in the error of S x = b. Without b that is the relaxation of S x = 0.
-    virtual void smooth(Column& x, const Column* b, const Operator& op, int steps) = 0;
+    /// Damps the high modes in the error of S x = b.
+    virtual void smooth(Column& x, const Column& b, const Operator& op) = 0;
+    /// Learns what it will have to damp, from an x that a coarse correction has left.
+    virtual void adapt(const Column& x, const Column& b, const Operator& op) = 0;
+    /// Damps the high modes of vectors that are all of one kind.
+    virtual void relax(std::span<Column> vectors, const Operator& op) = 0;
 };
 
 /// Leads from a level to the next, whose operator it builds.
 class LevelTransfer {
 public:
     virtual ~LevelTransfer() = default;
-    /// Gaussian noise on the finer level, from which a vector of the basis is grown.
-    virtual void draw(Column& vector, const NoiseStream& noise) = 0;
+    /// White noise on the finer level. It takes one purpose for each twelve vectors.
+    virtual void draw(std::span<Column> vectors, const NoiseStream& noise) = 0;
     virtual void set_basis(std::span<const Column> vectors, const Operator& op) = 0;
     /// Builds the next level's operator from this basis and the present links.
     virtual void project(const Operator& op) = 0;
@@ -41,19 +46,17 @@ public:
 
 class MultigridLevel {
 public:
-    /// The coarsest level. Its GCR keeps `depth` directions.
+    /// The coarsest level. Its GCR keeps `depth` directions, in blocks of CoarseShape::inner_width.
     MultigridLevel(LevelOperator& system, int depth);
     /// A level whose transfer has a basis of so many vectors.
     MultigridLevel(LevelOperator& system, int depth, Smoother& smoother, LevelTransfer& transfer,
                    int vectors, MultigridLevel& next);
 
-    /// Grows the vectors from the noise, whose purpose rises by one for each. Whenever the vectors
-    /// change, the levels below are set up anew.
+    /// Grows the vectors from the noise by relaxation. Whenever the vectors change, the levels
+    /// below are set up anew.
     void set_up(const NoiseStream& noise, const Operator& op);
-    /// One step of inverse iteration on each vector.
+    /// Relaxes the vectors once more, on links that have moved.
     void improve_vectors(const Operator& op);
-    /// For links that have moved little: the vectors of all levels stay.
-    void project(const Operator& op);
 
     /// As Gcr::run(), preconditioned by the levels below.
     Gcr::Outcome run_gcr(Column& x, bool adds, Column& r, double goal2, int most,
@@ -66,10 +69,13 @@ private:
         MultigridLevel& next;
         Column residual, solution;  ///< on the next level
         std::vector<Column> vectors{};
-        NoiseStream noise_of_next{};
+        NoiseStream noise{};
     };
 
+    void relax_vectors(const Operator& op);
+    void orthogonalize_vectors();
     void adopt_vectors(const Operator& op);
+    void correct_coarsely(Column& z, const Column& r, const Operator& op);
     /// z ≈ S⁻¹ r: the coarse correction, and then the smoother.
     void precondition(Column& z, const Column& r, const Operator& op);
     /// As accurately as the level above needs it. The residual is left in r.
@@ -78,6 +84,7 @@ private:
     LevelOperator& system_;
     Gcr gcr_;
     std::optional<Coarsening> below_;
+    std::map<double, Gcr::Memory> memories_;  ///< the coarsest level's, by κ
 };
 
 }  // namespace pfhmc

@@ -12,25 +12,17 @@ void FineSystem::apply(Column& out, const Column& in, const Operator& op) {
         traffic::spinor(Precision::Single) * 2 * CoarseShape::outer_depth;
 }
 
-void FineSmoother::smooth(Column& x, const Column* b, const Operator& op, int steps) {
-    constexpr double weight = 1;
-    Spinor result = x.spinor();
-    Spinor now = copy_of(result, precision);
-    Spinor next(x.lattice(), precision);
-    std::optional<Spinor> source;
-    if (b != nullptr) source = copy_of(b->spinor(), precision);
-    for (int step = 0; step < steps; ++step) {
-        dirac_.apply_m(
-            next, now, op, Adjoint::No,
-            {.scale = -weight, .shift = weight, .w = source ? &*source : nullptr, .addend = &now});
-        std::swap(now, next);
+void Aggregation::draw(std::span<Column> vectors, const NoiseStream& noise) {
+    NoiseStream stream = noise;
+    for (std::size_t k = 0; k < vectors.size(); ++k) {
+        if (k % 12 != 0) {
+            cycle_components(vectors[k], vectors[k - 1]);
+            continue;
+        }
+        Spinor field = vectors[k].spinor();
+        assign(field, 1, gaussian_spinor(dirac_.lattice(), stream));
+        ++stream.purpose;
     }
-    assign(result, 1, now);
-}
-
-void Aggregation::draw(Column& vector, const NoiseStream& noise) {
-    Spinor field = vector.spinor();
-    assign(field, 1, gaussian_spinor(dirac_.lattice(), noise));
 }
 
 void Aggregation::restrict(Column& source, const Column& r, const Operator& op) {

@@ -1,4 +1,4 @@
-// What the levels of multigrid are made of: M and its smoother, the aggregation of spinors into
+// What the levels of multigrid are made of: M, the aggregation of spinors into
 // blocks, and the coarse operator that follows from it.
 #pragma once
 
@@ -14,19 +14,6 @@ public:
 
     Column make_column() const override { return Column(dirac_.lattice()); }
     void apply(Column& out, const Column& in, const Operator& op) override;
-
-private:
-    Dirac& dirac_;
-};
-
-/// Richardson's iteration x ← x + ω (b − M x), with each step in one pair of hops.
-class FineSmoother final : public Smoother {
-public:
-    explicit FineSmoother(Dirac& dirac) : dirac_(dirac) {}
-
-    void smooth(Column& x, const Column* b, const Operator& op, int steps) override;
-
-    Precision precision = Precision::Single;
 
 private:
     Dirac& dirac_;
@@ -55,7 +42,7 @@ public:
 
     LevelOperator& coarse_system() { return system_; }
 
-    void draw(Column& vector, const NoiseStream& noise) override;
+    void draw(std::span<Column> vectors, const NoiseStream& noise) override;
     void set_basis(std::span<const Column> vectors, const Operator& op) override {
         basis_.set(vectors, op, source_);
     }

@@ -1,5 +1,6 @@
 #include "solvers/small_dense.hpp"
 
+#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
 namespace pfhmc {
@@ -54,6 +55,20 @@ std::vector<std::complex<double>> solve_gram(const std::vector<std::complex<doub
             c[i] += overlap / value * std::complex(mode[i], mode[n + i]);
     }
     return c;
+}
+
+std::vector<std::complex<double>> solve_rounded_gram(const std::vector<std::complex<double>>& lower,
+                                                     const std::vector<std::complex<double>>& h,
+                                                     double error) {
+    const auto n = static_cast<Eigen::Index>(h.size());
+    Eigen::MatrixXcd g(n, n);
+    auto entry = lower.begin();
+    for (Eigen::Index i = 0; i < n; ++i) {
+        for (Eigen::Index j = 0; j <= i; ++j) g(i, j) = *entry++;
+        g(i, i) = (1 + error) * g(i, i).real();
+    }
+    const Eigen::VectorXcd c = g.ldlt().solve(Eigen::Map<const Eigen::VectorXcd>(h.data(), n));
+    return {c.begin(), c.end()};
 }
 
 RitzEnds tridiagonal_ends(const std::vector<double>& diagonal,

@@ -11,6 +11,12 @@ namespace pfhmc {
 std::vector<std::complex<double>> solve_gram(const std::vector<std::complex<double>>& lower,
                                              const std::vector<std::complex<double>>& h);
 
+/// The same for a G whose entries have this relative error, which is added to its diagonal. It is
+/// much faster.
+std::vector<std::complex<double>> solve_rounded_gram(const std::vector<std::complex<double>>& lower,
+                                                     const std::vector<std::complex<double>>& h,
+                                                     double error);
+
 struct RitzPair {
     double value;
     double last_component;  ///< the size of that of its unit eigenvector

@@ -10,8 +10,8 @@ namespace pfhmc {
 
 class QuarkDerivative;
 
-/// At the two ends of a trajectory one solve, to the action's tolerance, serves the action and the
-/// force. Both ends do so, or the integrator would not be reversible.
+/// At the two ends of a trajectory a term's solves serve both the action, to its tolerance, and the
+/// force, to at least its own. Both ends solve alike, or the integrator would not be reversible.
 /// A force that only displaces the links may be looser than one that kicks. The term's next force,
 /// which is on the displaced links, may start from its solutions.
 enum class Accuracy { Force, Action, Displacement };

@@ -40,7 +40,7 @@ double PseudofermionTerm::refresh(const GaugeField& links, const NoiseStream& no
     forget();
     noise_ = noise;
     Spinor eta = gaussian_spinor(dirac_.lattice(), noise);
-    const double action = norm2(eta);
+    const double action = always_sets_drawn_action() ? 0 : norm2(eta);
     refresh_from(links, std::move(eta));
     return drawn_action_.value_or(action);
 }

@@ -23,6 +23,7 @@ public:
 protected:
     /// Sets φ so that the action is η†η, or else sets drawn_action_.
     virtual void heat_bath(Spinor eta) = 0;
+    virtual bool always_sets_drawn_action() const { return false; }
     /// For the Wilson operator: as derive(), but it sets the force itself.
     virtual double evaluate(Accuracy accuracy, AlgebraField* force);
 

@@ -15,6 +15,7 @@ public:
 
 private:
     void heat_bath(Spinor eta) override;
+    bool always_sets_drawn_action() const override { return true; }
     Solutions solve_poles(Accuracy accuracy) override;
     /// For the poles of a block without a polynomial.
     std::vector<double> pole_tolerances(Accuracy accuracy) const;

@@ -140,4 +140,12 @@ PFHMC_HD Simd<float> scale_in(Words word) {
     return reinterpret_cast<Floats>(word);
 }
 
+struct OctetCode {
+    PFHMC_HD static Simd<float> signed_value(Words word) { return to_float(word); }
+    /// In the low bits.
+    PFHMC_HD static Words nearest_integer(Simd<float> x) {
+        return reinterpret_cast<Words>((x + Simd<float>(0x1.8p23)).v);
+    }
+};
+
 }  // namespace pfhmc::cpu

@@ -39,6 +39,10 @@ PFHMC_HD Words* element(View<Half, N> field, int index) {
     return reinterpret_cast<Words*>(field.data) + static_cast<std::size_t>(index) * words_of<N>;
 }
 
+PFHMC_HD Words* element(View<Octets, 12> field, int index) {
+    return reinterpret_cast<Words*>(field.data) + static_cast<std::size_t>(index) * Octets::words;
+}
+
 /// Memory that a later site will read, to be asked for a piece at a time between the arithmetic. A
 /// burst would fill the core's few line buffers and stall it.
 template <int Bytes>
@@ -121,6 +125,44 @@ struct SiteAccess {
             PFHMC_UNROLL
             for (int k = 0; k < 6; ++k) (*afresh(&sum))[6 * half + k] = part[k];
         }
+    }
+
+    template <int Count, class Factors>
+    PFHMC_HD void add_multiples(Vector<V, 12>& sum, View<Octets, 12> field, int first, int,
+                                const Factors& factors) const {
+        constexpr int passes = has_few_registers ? 2 : 1;
+        constexpr int rows = 12 / passes;
+        PFHMC_UNROLL
+        for (int pass = 0; pass < passes; ++pass) {
+            Vector<V, rows> part;
+            PFHMC_UNROLL
+            for (int k = 0; k < rows; ++k) part[k] = (*afresh(&sum))[rows * pass + k];
+            PFHMC_NO_UNROLL
+            for (int n = 0; n < Count; ++n) {
+                const Words* words = element(field, first + n);
+                const Vector<V, 2> two = scale_in(words[6]) * factors(n);
+                const Lookahead<Octets::words * vector_bytes> later{
+                    reinterpret_cast<const char*>(words + Octets::words * Count)};
+                PFHMC_UNROLL
+                for (int k = 0; k < rows; ++k) {
+                    const int row = rows * pass + k;
+                    later.request(row, 12);
+                    part[k] = multiply_add(
+                        two[row / 6], Octets::decode<OctetCode>(words[row / 2], row % 2), part[k]);
+                }
+            }
+            PFHMC_UNROLL
+            for (int k = 0; k < rows; ++k) (*afresh(&sum))[rows * pass + k] = part[k];
+        }
+    }
+    PFHMC_HD void store(View<Octets, 12> field, int at, const Vector<V, 12>& value) const {
+        const V largest = largest_part(value);
+        const Vector<V, 12> codes = (V(Octets::largest_code) / largest) * value;
+        Words* words = element(field, at);
+        PFHMC_UNROLL
+        for (int k = 0; k < 6; ++k)
+            words[k] = Octets::encode<OctetCode>(codes[2 * k], codes[2 * k + 1]);
+        words[6] = reinterpret_cast<Words>((V(Octets::unit) * largest).v);
     }
 
     template <class Place>

@@ -58,6 +58,7 @@ public:
     cudaStream_t stream() const { return stream_.get(); }
     Network* network() const { return network_.get(); }
     Watchdog& watchdog() { return watchdog_; }
+    const Launcher& launcher() const { return launcher_; }
     /// Page-locked memory, free for any use that ends with a wait.
     void* staging() const { return staging_.get(); }
     /// With many ranks this is polled, so that a failed or silent peer ends it.

@@ -80,6 +80,41 @@ private:
     unsigned place_;
 };
 
+/// A tile of 32 elements has their words in turn.
+class OctetElement {
+public:
+    PFHMC_HD OctetElement(View<Octets, 12> field, unsigned at)
+        : words_(reinterpret_cast<std::uint32_t*>(field.data) +
+                 std::size_t{at / tile} * tile * Octets::words + at % tile) {}
+
+    PFHMC_HD static float signed_value(std::uint32_t word) {
+        return static_cast<float>(static_cast<std::int32_t>(word));
+    }
+    /// In the low bits.
+    PFHMC_HD static std::uint32_t nearest_integer(float x) {
+        return FixedCode::as_bits(x + 0x1.8p23F);
+    }
+
+    PFHMC_HD float scale() const { return FixedCode::as_float(words_[6 * tile]); }
+    /// In units of the scale.
+    PFHMC_HD Complex<float> operator[](int k) const {
+        return Octets::decode<OctetElement>(words_[k / 2 * tile], k % 2);
+    }
+    PFHMC_HD void store(const Vector<float, 12>& value) const {
+        const float largest = largest_part(value);
+        const Vector<float, 12> codes = (float{Octets::largest_code} / largest) * value;
+        PFHMC_UNROLL
+        for (int k = 0; k < 6; ++k)
+            words_[k * tile] = Octets::encode<OctetElement>(codes[2 * k], codes[2 * k + 1]);
+        words_[6 * tile] = FixedCode::as_bits(static_cast<float>(Octets::unit) * largest);
+    }
+
+private:
+    static constexpr unsigned tile = gpu_layout.tile;
+
+    std::uint32_t* words_;
+};
+
 /// The lowest bits of three words say that the link exists, and give its signs.
 PFHMC_HD TwoRows<float> load_fixed_link(LinkView<Half> links, unsigned at) {
     const uint4 v = reinterpret_cast<const uint4*>(links.data)[at];

@@ -26,8 +26,11 @@ public:
             SolverStatus status{};
             device_.download(&status, status_, sizeof status);
             if (status.stop != Stop::Running) return status;
+            // Another operator's loop may have timed the same kernels.
+            const std::int64_t trials = device_.launcher().trials();
             iteration_();
-            if (++plain_iterations_ < Launcher::trial_launches) continue;
+            const bool is_timing = device_.launcher().trials() > trials;
+            if (is_timing && ++plain_iterations_ < Launcher::trial_launches) continue;
             device_.synchronize();
             iteration_();  // collects the timings
             graph_ = device_.capture(iteration_);

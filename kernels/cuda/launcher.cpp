@@ -69,6 +69,7 @@ void Launcher::launch_sites(const void* function, const void* kernel, const Laun
     record(trial.end, stream_);
     running_.push_back(std::move(trial));
     ++fewest;
+    ++trials_;
 }
 
 }  // namespace pfhmc::cuda

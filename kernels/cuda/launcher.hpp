@@ -34,6 +34,8 @@ public:
 
     /// Nothing is timed while a graph is being captured.
     void set_capturing(bool capturing) { capturing_ = capturing; }
+    /// How many launches have been timed so far.
+    std::int64_t trials() const { return trials_; }
     /// Leaves its memory to the system, since freeing that waits for the device.
     void abandon();
 
@@ -74,6 +76,7 @@ private:
     /// A ring of copied stop flags.
     PinnedMemory flags_ = make_pinned(most_running * sizeof(Stop));
     int next_flag_ = 0;
+    std::int64_t trials_ = 0;
 };
 
 }  // namespace pfhmc::cuda

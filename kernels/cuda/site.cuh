@@ -97,6 +97,22 @@ struct Site {
             for (int k = 0; k < 12; ++k) sum[k] = multiply_add(two[k / 6], x[k], sum[k]);
         }
     }
+    template <int Count, class Factors>
+    PFHMC_HD void add_multiples(Vector<Real, 12>& sum, View<Octets, 12> field, int first, int step,
+                                const Factors& factors) const {
+#ifdef __CUDA_ARCH__
+#pragma unroll 2
+#endif
+        for (int n = 0; n < Count; ++n) {
+            const OctetElement x(field, first + n * step);
+            const Vector<Real, 2> two = x.scale() * factors(n);
+            PFHMC_UNROLL
+            for (int k = 0; k < 12; ++k) sum[k] = multiply_add(two[k / 6], x[k], sum[k]);
+        }
+    }
+    PFHMC_HD void store(View<Octets, 12> field, int at, const Vector<Real, 12>& value) const {
+        OctetElement(field, at).store(value);
+    }
     template <class Place>
     PFHMC_HD void add_overlaps(Vector<Real, 12>& sum, View<Half, 12> basis, int step,
                                const Place& now, const Place&) const {

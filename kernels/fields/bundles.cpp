@@ -14,16 +14,16 @@ Column::Column(Lattice& lattice)
       elements_(lattice.geometry().half),
       buffer_(lattice.pool().acquire(lattice.sizes().spinor(Precision::Single))) {}
 
-void add_dots(std::span<const Column> fields, const Column& x, ExactSum* sums) {
+void add_dots(const Columns& fields, const Column& x, ExactSum* sums) {
     for (std::size_t first = 0; first < fields.size(); first += bundle_size) {
         BundleDots kernel{{}, std::min<int>(bundle_size, fields.size() - first), {}, {x.data()}};
-        for (int k = 0; k < kernel.count; ++k) kernel.fields[k] = {fields[first + k].data()};
+        for (int k = 0; k < kernel.count; ++k) kernel.fields[k] = {fields[first + k]->data()};
         launch(x.lattice(), {"Krylov bases", 96.0 * (kernel.count + 1), 96.0 * kernel.count},
                kernel, {{x.elements()}, {sums + 2 * first, 2 * kernel.count}});
     }
 }
 
-std::vector<std::complex<double>> dots(std::span<const Column> fields, const Column& x) {
+std::vector<std::complex<double>> dots(const Columns& fields, const Column& x) {
     if (fields.empty()) return {};
     add_dots(fields, x, x.lattice().scratch_sums());
     const std::vector<double> sums =
@@ -34,19 +34,24 @@ std::vector<std::complex<double>> dots(std::span<const Column> fields, const Col
     return result;
 }
 
-void add_multiples(Column& x, double keep, std::span<const Column> fields,
+void add_multiples(Column& x, double keep, const Columns& fields,
                    std::span<const std::complex<double>> factors, ExactSum* norm) {
     for (std::size_t first = 0; first == 0 || first < fields.size(); first += bundle_size) {
         const int count = std::min<int>(bundle_size, fields.size() - first);
         BundleSum kernel{{}, count, {}, {}, first == 0 ? keep : 1, {x.data()}};
         for (int k = 0; k < count; ++k) {
-            kernel.fields[k] = {fields[first + k].data()};
+            kernel.fields[k] = {fields[first + k]->data()};
             kernel.factors[k] = coefficient(factors[first + k]);
         }
         const bool has_norm = norm != nullptr && first + count == fields.size();
         launch(x.lattice(), {"Krylov bases", 96.0 * (count + 2), 96.0 * count}, kernel,
                {{x.elements()}, {norm, has_norm ? 1 : 0}});
     }
+}
+
+void cycle_components(Column& out, const Column& in) {
+    launch(in.lattice(), {"vector algebra", 2 * spinor_bytes<float>},
+           CycleComponents{{}, {in.data()}, {out.data()}}, {{in.elements()}});
 }
 
 void apply_gamma5(Spinor& x) {

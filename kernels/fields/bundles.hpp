@@ -25,13 +25,19 @@ private:
     Buffer buffer_;
 };
 
+using Columns = std::vector<const Column*>;
+
 /// Adds this rank's fields[k]†x to sums 2k and 2k + 1 on the device.
-void add_dots(std::span<const Column> fields, const Column& x, ExactSum* sums);
+void add_dots(const Columns& fields, const Column& x, ExactSum* sums);
 /// fields[k]†x, with one wait for the device.
-std::vector<std::complex<double>> dots(std::span<const Column> fields, const Column& x);
+std::vector<std::complex<double>> dots(const Columns& fields, const Column& x);
 /// x ← keep · x + Σ factors[k] fields[k]. Adds this rank's |x|² to `norm`, if given.
-void add_multiples(Column& x, double keep, std::span<const Column> fields,
+void add_multiples(Column& x, double keep, const Columns& fields,
                    std::span<const std::complex<double>> factors, ExactSum* norm = nullptr);
+
+/// Component k of each site of `out` is component k + 1 of `in`, cyclically. From white noise that
+/// makes noise which is uncorrelated with it.
+void cycle_components(Column& out, const Column& in);
 
 /// For double precision.
 void apply_gamma5(Spinor& x);

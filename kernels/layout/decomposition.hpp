@@ -35,9 +35,22 @@ struct CoarseShape {
     /// How many directions the two Krylov methods keep.
     static constexpr int outer_depth = 10;
     static constexpr int inner_depth = 40;
+    /// The coarse one takes so many steps for each global sum.
+    static constexpr int inner_width = 4;
+    /// And it starts with so many of its earlier solutions, for each mass.
+    static constexpr int recycled = 32;
 
     Extents block;  ///< even extents
     int vectors;    ///< a multiple of 6
+
+    /// A sum over a block is taken in pieces of so many sites. That keeps a GPU's threads short,
+    /// and a CPU's operands in the cache.
+    static int sites_in_piece(const MemoryLayout& layout) { return layout.tile > 1 ? 16 : 32; }
+    /// The elements for each coarse site that hold such pieces: those of ten parts of two columns.
+    int partial_sums(const MemoryLayout& layout) const {
+        return 20 * (vectors / 6) *
+               static_cast<int>((volume(block) - 1) / sites_in_piece(layout) + 1);
+    }
 };
 
 /// Whether these blocks let the lattice run on every power of two up to 512 ranks, as far as each

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "kernels/algebra/octets.hpp"
+
 namespace pfhmc {
 
 FieldSizes::FieldSizes(const Decomposition& decomposition)
@@ -35,16 +37,23 @@ std::size_t FieldSizes::bytes(std::size_t elements, int components, Precision pr
     return elements * lanes_ * components * (precision == Precision::Single ? 8 : 16);
 }
 
+std::size_t FieldSizes::octets(std::size_t elements) const {
+    return elements * lanes_ * 4 * Octets::words;
+}
+
 std::size_t FieldSizes::coarse_total(const CoarseShape& shape, int masses) const {
     const FieldSizes coarse(decomposition_.coarsened(shape.block));
     const std::size_t groups = shape.vectors / 6;
     const std::size_t matrix = 2 * coarse.half_ * groups * 12 * groups;
     const std::size_t basis = 2 * coarse.half_ * volume(shape.block) * shape.vectors;
-    const std::size_t columns =
-        (2 * CoarseShape::inner_depth + 7) * coarse.half_ + 3 * coarse.ghosts_;
+    const std::size_t of_gcr = CoarseShape::inner_depth +
+                               CoarseShape::inner_depth / CoarseShape::inner_width +
+                               2 * CoarseShape::recycled * masses;
+    const std::size_t columns = (of_gcr + 7) * coarse.half_ + 3 * coarse.ghosts_;
+    const std::size_t partial = 2 * coarse.half_ * shape.partial_sums(decomposition_.layout);
     // The hops and an inverse for each mass; two matrices within the block, and one to invert in.
-    return bytes(basis + (8 + masses) * matrix, 12, Precision::Half) +
-           bytes(3 * matrix + columns * groups, 12, Precision::Single);
+    return octets(8 * matrix) + bytes(basis + masses * matrix, 12, Precision::Half) +
+           bytes(3 * matrix + partial + columns * groups, 12, Precision::Single);
 }
 
 std::size_t FieldSizes::total(const FieldCounts& counts) const {

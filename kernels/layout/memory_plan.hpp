@@ -43,6 +43,8 @@ public:
     std::size_t gauge_halo() const { return bytes(2 * gauge_face_, 6, Precision::Double); }
 
     /// These fields, the Dirac operator's links if there are spinors, halos, lists and scalars.
+    /// For elements of twelve numbers in 8 bits.
+    std::size_t octets(std::size_t elements) const;
     std::size_t total(const FieldCounts& counts) const;
 
 private:

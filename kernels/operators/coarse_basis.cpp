@@ -21,7 +21,7 @@ BlockKernel shape_of(const Lattice& lattice) {
                               shape.vectors / 6};
     const Geometry block =
         Decomposition(shape.block, {1, 1, 1, 1}, 0, {}).geometry(TimeBoundary::Periodic);
-    BlockKernel kernel{coarse, block, {}, {}};
+    BlockKernel kernel{coarse, block, {}, {}, CoarseShape::sites_in_piece(fine.layout), {}};
     for (int mu = 0; mu < 4; ++mu)
         kernel.fine_stride[mu] = lattice.geometry().inner_offset[forwards(mu)];
     return kernel;
@@ -39,17 +39,23 @@ CoarseBasis::CoarseBasis(Dirac& dirac)
     bytes_ = lattice_.sizes().bytes(elements, 12, Precision::Half);
     basis_ = lattice_.pool().acquire(bytes_);
     shape_.basis = {static_cast<Half*>(basis_.get())};
+    const std::size_t sums = std::size_t{2} * shape_.coarse.half_stride *
+                             lattice_.coarse_shape()->partial_sums(lattice_.decomposition().layout);
+    partial_ = lattice_.pool().acquire(lattice_.sizes().bytes(sums, 12, Precision::Single));
+    shape_.partial = {static_cast<float*>(partial_.get())};
 }
 
 void CoarseBasis::restrict_groups(CoarseField& out, const Spinor& on_even, const Spinor* on_odd,
                                   int groups) const {
-    const Restrict kernel{shape_,
-                          groups,
-                          {view<float>(on_even), view<float>(on_odd)},
-                          {coarse_view(&out[even]), coarse_view(&out[odd])}};
-    const double bytes = (on_odd != nullptr ? 2 : 1) * shape_.block.half * 6 * spinor_bytes<Half>;
+    const Restrict kernel{shape_, groups, {view<float>(on_even), view<float>(on_odd)}};
+    const int parities = on_odd != nullptr ? 2 : 1;
+    const int pieces = shape_.pieces(parities);
+    const double bytes = parities * shape_.block.half * 6 * spinor_bytes<Half> / pieces;
     lattice_.cost.bytes += traffic::spinor(Precision::Half) * (on_odd != nullptr ? 12 : 6) * groups;
-    launch("restriction", bytes, kernel, 2 * shape_.coarse.half_stride, groups);
+    launch("restriction", bytes, kernel, 2 * shape_.coarse.half_stride, kernel.calls());
+    const SumPieces sum{
+        shape_, groups, pieces, shape_.partial, {coarse_view(&out[even]), coarse_view(&out[odd])}};
+    launch("restriction", pieces * spinor_bytes<float>, sum, 2 * shape_.coarse.half_stride, groups);
 }
 
 void CoarseBasis::prolong_groups(Spinor& out, int parity, const Column& on_even,
@@ -70,17 +76,18 @@ void CoarseBasis::set(std::span<const Column> vectors, const Operator& op, Coars
         assign(on_even, 1, vectors[k].spinor());
         dirac_.hop(on_odd, odd, on_even, Adjoint::No, op);
         assign(on_odd, op.kappa, on_odd);
-        // Gram and Schmidt on each block. On a block low modes are nearly dependent, so it takes
-        // two rounds.
+        // Gram and Schmidt on each block. Relaxed vectors are independent enough for one round.
         const int groups = (k + 5) / 6;
-        for (int round = 0; round < 2 && groups > 0; ++round) {
+        if (groups > 0) {
             restrict_groups(scratch, on_even, &on_odd, groups);
             prolong_groups(on_even, even, scratch[even], scratch[odd], groups, true);
             prolong_groups(on_odd, odd, scratch[even], scratch[odd], groups, true);
         }
-        const StoreInBasis kernel{shape_, k, {view<float>(on_even), view<float>(on_odd)}};
-        launch("coarse set-up", 2 * shape_.block.half * 148, kernel, 2 * shape_.coarse.half_stride,
-               1);
+        const BlockNorms norms{shape_, {view<float>(on_even), view<float>(on_odd)}};
+        const int sites = 2 * shape_.coarse.half_stride;
+        launch("coarse set-up", shape_.sites_in_piece * 96, norms, sites, shape_.pieces(2));
+        launch("coarse set-up", shape_.sites_in_piece * 148, StoreInBasis{norms, k}, sites,
+               shape_.pieces(2));
     }
 }
 

@@ -54,7 +54,7 @@ private:
     Lattice& lattice_;
     BlockKernel shape_;
     std::size_t bytes_;
-    Buffer basis_;
+    Buffer basis_, partial_;
 };
 
 }  // namespace pfhmc

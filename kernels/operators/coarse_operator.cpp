@@ -20,8 +20,8 @@ CoarseOperator::CoarseOperator(Dirac& dirac, const CoarseBasis& basis)
       shape_(basis.shape()),
       scratch_(basis.make_field()) {
     const Geometry& coarse = shape_.coarse;
-    hops_ = lattice_.pool().acquire(matrix_bytes(8, Precision::Half));
-    inner_ = lattice_.pool().acquire(matrix_bytes(1, Precision::Single));
+    hops_ = lattice_.pool().acquire(lattice_.sizes().octets(8 * matrix_elements()));
+    inner_ = lattice_.pool().acquire(matrix_bytes(Precision::Single));
     if (coarse.remote == 0) return;
     for (const int parity : {even, odd})
         faces_[parity] = lattice_.pool().holding(face_elements(coarse, parity));
@@ -29,75 +29,92 @@ CoarseOperator::CoarseOperator(Dirac& dirac, const CoarseBasis& basis)
     ghosts_.emplace(lattice_, coarse.ghost_start[8] * shape_.groups);
 }
 
-std::size_t CoarseOperator::matrix_bytes(int matrices, Precision precision) const {
-    const std::size_t sites = std::size_t{2} * shape_.coarse.half_stride;
-    return lattice_.sizes().bytes(sites * matrices * shape_.groups * shape_.columns(), 12,
-                                  precision);
+std::size_t CoarseOperator::matrix_elements() const {
+    return std::size_t{2} * shape_.coarse.half_stride * shape_.groups * shape_.columns();
+}
+
+std::size_t CoarseOperator::matrix_bytes(Precision precision) const {
+    return lattice_.sizes().bytes(matrix_elements(), 12, precision);
+}
+
+void CoarseOperator::apply_to_column(Images& images, int column) {
+    Spinor field[]{Spinor(lattice_, Precision::Single), Spinor(lattice_, Precision::Single)};
+    for (const int parity : {even, odd}) {
+        const ColumnOfBasis kernel{shape_, column, parity, view<float>(field[parity])};
+        basis_.launch("coarse set-up", 148, kernel, 2 * shape_.coarse.half_stride,
+                      shape_.block.half);
+    }
+    const int* block = shape_.block.extent;
+    for (const int parity : {even, odd}) {
+        const auto image = [&](int k) { return view<float>(images[parity][k]); };
+        const SplitHop kernel{{},
+                              lattice_.geometry(),
+                              {block[0], block[1], block[2], block[3]},
+                              parity,
+                              {static_cast<float*>(dirac_.prepare(Precision::Single, op_))},
+                              dirac_.with_ghosts(field[1 - parity], 1 - parity, op_),
+                              image(4),
+                              {image(0), image(1), image(2), image(3)}};
+        launch(lattice_, {"coarse set-up", 8 * spinor_bytes<float>, 1320}, kernel,
+               over_one_parity(lattice_));
+        lattice_.cost += {0, 1, 0, (9 + 4 * shape_.groups) * traffic::spinor(Precision::Single)};
+        if (!op_.has_site_term()) continue;
+        Spinor& of_site_term = images[parity][5];
+        dirac_.multiply_by_site_term(of_site_term, parity, field[parity], op_);
+        combine(of_site_term, -1, field[parity], 1, of_site_term);
+    }
 }
 
 void CoarseOperator::project(const Operator& op) {
     op_ = op;
     for (auto& [kappa, inverse] : inverses_) inverse.is_current = false;
-    const bool has_site_term = op.has_site_term();
-    if (has_site_term && !site_term_)
-        site_term_ = lattice_.pool().acquire(matrix_bytes(1, Precision::Single));
-    // By parity: the column, its four crossing images, the inner one, and that of A − 1.
-    std::vector<Spinor> fields[2];
-    GalerkinColumn galerkin{shape_,
-                            0,
-                            has_site_term ? 10 : 9,
-                            {},
-                            view_of<Half>(hops_),
-                            view_of<float>(inner_),
-                            view_of<float>(site_term_)};
-    for (const int parity : {even, odd}) {
-        for (int k = 0; k < 7; ++k) fields[parity].emplace_back(lattice_, Precision::Single);
-        for (int k = 0; k < 6; ++k) galerkin.images[k][parity] = view<float>(fields[parity][k + 1]);
+    if (op.has_site_term() && !site_term_)
+        site_term_ = lattice_.pool().acquire(matrix_bytes(Precision::Single));
+    const GalerkinKernel base{shape_, op.has_site_term() ? 10 : 9};
+    GalerkinPieces pieces{base, {}};
+    Images images[2];
+    for (int k = 0; k < 2 * 2 * 6; ++k) {
+        const int chirality = k / 12;
+        const int parity = k / 6 % 2;
+        pieces.images[chirality][parity][k % 6] =
+            view<float>(images[chirality][parity].emplace_back(lattice_, Precision::Single));
     }
     const int sites = 2 * shape_.coarse.half_stride;
-    const int* block = shape_.block.extent;
-    for (int column = 0; column < shape_.columns(); ++column) {
-        for (const int parity : {even, odd}) {
-            const ColumnOfBasis kernel{shape_, column, parity, view<float>(fields[parity][0])};
-            basis_.launch("coarse set-up", 148, kernel, sites, shape_.block.half);
-        }
-        for (const int parity : {even, odd}) {
-            const auto image = [&](int k) { return galerkin.images[k][parity]; };
-            const SplitHop kernel{{},
-                                  lattice_.geometry(),
-                                  {block[0], block[1], block[2], block[3]},
-                                  parity,
-                                  {static_cast<float*>(dirac_.prepare(Precision::Single, op))},
-                                  dirac_.with_ghosts(fields[1 - parity][0], 1 - parity, op),
-                                  image(4),
-                                  {image(0), image(1), image(2), image(3)}};
-            launch(lattice_, {"coarse set-up", 8 * spinor_bytes<float>, 1320}, kernel,
-                   over_one_parity(lattice_));
-            lattice_.cost +=
-                {0, 1, 0, (9 + 6 * shape_.groups) * traffic::spinor(Precision::Single)};
-            if (!has_site_term) continue;
-            dirac_.multiply_by_site_term(fields[parity][6], parity, fields[parity][0], op);
-            combine(fields[parity][6], -1, fields[parity][0], 1, fields[parity][6]);
-        }
-        galerkin.column = column;
-        basis_.launch("coarse set-up", 4 * shape_.block.half * spinor_bytes<Half>, galerkin, sites,
-                      galerkin.parts * shape_.groups);
+    for (int vector = 0; vector < shape_.columns() / 2; ++vector) {
+        lattice_.heartbeat();
+        for (const int chirality : {0, 1})
+            apply_to_column(images[chirality], 2 * vector + chirality);
+        basis_.launch("coarse set-up", shape_.sites_in_piece * spinor_bytes<Half>, pieces, sites,
+                      shape_.pieces(2) * base.entries());
+        const GalerkinColumns columns{base, vector, view_of<Octets>(hops_), view_of<float>(inner_),
+                                      view_of<float>(site_term_)};
+        basis_.launch("coarse set-up", shape_.pieces(2) * spinor_bytes<float>, columns, sites,
+                      base.entries());
     }
 }
 
 void* CoarseOperator::inverse(double kappa) {
     Inverse& inverse = inverses_[kappa];
-    if (!inverse.matrix) inverse.matrix = lattice_.pool().acquire(matrix_bytes(1, Precision::Half));
+    if (!inverse.matrix) inverse.matrix = lattice_.pool().acquire(matrix_bytes(Precision::Half));
     if (std::exchange(inverse.is_current, true)) return inverse.matrix.get();
-    const Buffer work = lattice_.pool().acquire(matrix_bytes(1, Precision::Single));
-    const InvertCoarseSite kernel{shape_,
-                                  kappa,
-                                  view_of<float>(inner_),
-                                  op_.has_site_term() ? view_of<float>(site_term_) : CoarseView{},
-                                  view_of<float>(work),
-                                  view_of<Half>(inverse.matrix)};
-    basis_.launch("coarse set-up", 340.0 * shape_.groups * shape_.columns(), kernel,
-                  2 * shape_.coarse.half_stride, 1);
+    const Buffer work = lattice_.pool().acquire(matrix_bytes(Precision::Single));
+    const int n = shape_.columns();
+    const int steps = is_spread() ? 1 : n + 2;
+    const int calls = is_spread() ? n : 1;
+    for (int step = -1; step <= n; step += steps) {
+        const InvertCoarseSite kernel{
+            shape_,
+            kappa,
+            view_of<float>(inner_),
+            op_.has_site_term() ? view_of<float>(site_term_) : CoarseView{},
+            view_of<float>(work),
+            view_of<Half>(inverse.matrix),
+            n / calls,
+            step,
+            step + steps - 1};
+        basis_.launch("coarse set-up", 340.0 * shape_.groups * n / calls, kernel,
+                      2 * shape_.coarse.half_stride, calls);
+    }
     return inverse.matrix.get();
 }
 
@@ -112,14 +129,24 @@ void CoarseOperator::hop(Column& out, int parity, const Column& in, double facto
                             lattice_.sizes().bytes(shape_.groups, 12, Precision::Single));
         account(lattice_, {"halo exchange"}, 0, [&] { lattice_.device().finish_exchange(); });
     }
-    const CoarseHop kernel{{shape_, parity, view_of<Half>(hops_), coarse_view(&in),
-                            coarse_view(addend), coarse_view(&out), factor},
-                           coarse_view(ghosts_ ? &*ghosts_ : nullptr)};
-    basis_.launch("coarse hop", 8 * shape_.columns() * spinor_bytes<Half>, kernel,
-                  coarse.half_stride, shape_.groups);
-    // With the site term that follows it, nine matrices for each block.
-    const int elements = 9 * shape_.columns() * shape_.groups;
-    lattice_.cost += {0, 0, 1, elements * traffic::spinor(Precision::Half) / 2 / shape_.block.half};
+    const int pieces = is_spread() ? 8 : 1;
+    CoarseHop kernel{{shape_, parity, view_of<Octets>(hops_), coarse_view(&in), coarse_view(addend),
+                      coarse_view(&out), factor},
+                     coarse_view(ghosts_ ? &*ghosts_ : nullptr),
+                     pieces};
+    const SumPieces sum{shape_,       shape_.groups, pieces, shape_.partial,
+                        {kernel.out}, kernel.addend, factor};
+    if (is_spread())
+        std::tie(kernel.out, kernel.addend, kernel.factor) =
+            std::tuple(sum.partial, CoarseView{}, 1);
+    basis_.launch("coarse hop", 8.0 / pieces * shape_.columns() * 4 * Octets::words, kernel,
+                  coarse.half_stride, pieces * shape_.groups);
+    if (is_spread())
+        basis_.launch("coarse hop", 9 * spinor_bytes<float>, sum, coarse.half_stride,
+                      shape_.groups);
+    // Eight matrices for each block, and that of the site term which follows.
+    const std::int64_t element = 8 * 4 * Octets::words + traffic::spinor(Precision::Half);
+    lattice_.cost += {0, 0, 1, element * shape_.columns() * shape_.groups / 2 / shape_.block.half};
 }
 
 void CoarseOperator::divide(Column& out, int parity, const Column& in, double kappa, double factor,

@@ -11,6 +11,9 @@ namespace pfhmc {
 
 class CoarseOperator {
 public:
+    /// The single-precision spinors that a projection holds.
+    static constexpr int fields = 26;
+
     CoarseOperator(Dirac& dirac, const CoarseBasis& basis);
 
     /// P†AP and P†HP on the operator's present links.
@@ -30,7 +33,14 @@ private:
         bool is_current = false;
     };
 
-    std::size_t matrix_bytes(int matrices, Precision precision) const;
+    /// By parity: the four crossing images of a column, the inner one, and that of A − 1.
+    using Images = std::array<std::vector<Spinor>, 2>;
+
+    void apply_to_column(Images& images, int column);
+    /// On a GPU a coarse site is spread over many threads.
+    bool is_spread() const { return shape_.tile_bits > 0; }
+    std::size_t matrix_elements() const;
+    std::size_t matrix_bytes(Precision precision) const;
     void* inverse(double kappa);
     /// out = addend + factor · Y in, and the same with X⁻¹.
     void hop(Column& out, int parity, const Column& in, double factor, const Column* addend);

@@ -17,6 +17,8 @@ struct BiCgScalars {
     SolverStatus status;
     SolverGoal goal;
     double epsilon;
+    /// |ρ|² below this times |r|² is of the size of the noise that a replaced residual adds to it.
+    double faint_rho2;
 
     Complex<double> rho, alpha, omega, beta;
     double largest_residual2;  ///< since the last refresh
@@ -73,6 +75,8 @@ struct BiCgResume : ScalarStep {
     /// The precision is too low if the true residual is five times the iterated one, and its square
     /// above this share of the largest since the last refresh.
     double stall_share2 = HUGE_VAL;
+    /// faint_rho2 over |shadow|².
+    double faint_share2 = 0;
 
     PFHMC_HD void begin() const {
         BiCgState& s = *state;
@@ -93,6 +97,7 @@ struct BiCgResume : ScalarStep {
             s.status.iterations = 0;
             s.goal = goal;
             s.epsilon = epsilon;
+            s.faint_rho2 = faint_share2 * iterated2;
             s.rho = {iterated2, 0};
             s.alpha = s.omega = s.beta = {0, 0};
         }
@@ -122,7 +127,7 @@ struct BiCgAdvance {
     using Scalars = BiCgScalars;
     static constexpr int inputs = 8;
     static constexpr int cleared = 5;
-    static constexpr double least_cosine2 = 0.25;
+    static constexpr double least_cosine = 0.5;
 
     BiCgState* state;
 
@@ -136,11 +141,12 @@ struct BiCgAdvance {
         const Complex<double> shadow_t{sums[3], sums[4]};
         const Complex<double> shadow_s{sums[6], sums[7]};
         s.omega = t2 > 0 ? (1 / t2) * conj(s_t) : Complex<double>{0, 0};
-        // The least residual asks for a small ω where s and t are nearly orthogonal, which shrinks
-        // ρ until rounding is all that is left of it (Sleijpen and van der Vorst, 1995).
-        const double cosine2 = norm2(s_t) / (t2 * sums[5]);
+        // The least residual asks for a small ω where s and t are nearly orthogonal, and that
+        // shrinks ρ. So a faint ρ takes a longer step (Sleijpen and van der Vorst, 1995).
+        const double cosine = square_root(norm2(s_t) / (t2 * sums[5]));
+        const bool is_faint = norm2(s.rho) < s.faint_rho2 * sums[5];
         const double stretch =
-            cosine2 > 0 && cosine2 < least_cosine2 ? square_root(least_cosine2 / cosine2) : 1;
+            is_faint && cosine > 0 && cosine < least_cosine ? least_cosine / cosine : 1;
         const double gain = stretch * (2 - stretch) * norm2(s.omega) * t2;
         s.omega = stretch * s.omega;
         const Complex<double> rho = shadow_s - s.omega * shadow_t;

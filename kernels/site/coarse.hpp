@@ -9,9 +9,9 @@
 namespace pfhmc {
 
 /// sum += the twelve columns from element `first` on, times element `at` of a field.
-template <class Site, class Source, class V>
-PFHMC_HD void add_columns(Site& site, Vector<V, 12>& sum, CoarseMatrixView matrix, int first,
-                          int step, const Source& source, CoarseView field, int at) {
+template <class Site, class Source, class T, class V>
+PFHMC_HD void add_columns(Site& site, Vector<V, 12>& sum, View<T, 12> matrix, int first, int step,
+                          const Source& source, CoarseView field, int at) {
     site.template add_multiples<12>(sum, matrix, first, step, [&](int column) {
         const Complex<V> x = source.component_at(field, at, column);
         return Vector<V, 2>{{x, x}};
@@ -19,9 +19,10 @@ PFHMC_HD void add_columns(Site& site, Vector<V, 12>& sum, CoarseMatrixView matri
 }
 
 /// out = addend + factor · (a matrix) in, on the sites of one parity. A call is a site and a group.
+template <class T>
 struct CoarseProduct : CoarseKernel {
     int parity;
-    CoarseMatrixView matrix;
+    View<T, 12> matrix;
     CoarseView in, addend, out;  ///< the addend may be null
     double factor;
 
@@ -33,19 +34,23 @@ struct CoarseProduct : CoarseKernel {
     }
 };
 
-struct CoarseHop : CoarseProduct {
+/// With eight pieces a call is a site, a direction and a group, and `out` takes the pieces.
+struct CoarseHop : CoarseProduct<Octets> {
     CoarseView ghosts;
+    int pieces;  ///< 1 or 8
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
-        const Call c = call(site.index, groups);
+        const Call c = call(site.index, pieces * groups);
         if (!exists(c.site)) return;
+        const int start = c.k / groups;
         const Point p = coarse.point(parity, c.site);
         auto sum = zero_vector<typename Site::Value, 12>();
         const int n = columns();
-        int first = place(parity * coarse.half_stride + c.site, 8 * groups * n, 8 * c.k * n);
+        int first = place(parity * coarse.half_stride + c.site, 8 * groups * n,
+                          (8 * (c.k % groups) + start) * n);
         PFHMC_NO_UNROLL
-        for (int direction = 0; direction < 8; ++direction) {
+        for (int direction = start; direction < start + 8 / pieces; ++direction) {
             const bool remote = coarse.is_remote(p, direction);
             const Move move = coarse.move(p, direction);
             const int neighbour =
@@ -63,7 +68,7 @@ struct CoarseHop : CoarseProduct {
     }
 };
 
-struct CoarseSiteProduct : CoarseProduct {
+struct CoarseSiteProduct : CoarseProduct<Half> {
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
         const Call c = call(site.index, groups);
@@ -101,67 +106,73 @@ struct PackCoarseHalo : CoarseKernel {
 };
 
 /// X⁻¹ by Gauss and Jordan's elimination. X needs no pivoting: the Hermitian part of an operator
-/// that is confined to a block is positive. A call is a site.
+/// that is confined to a block is positive. Step −1 makes X, step k eliminates with column k, and
+/// step n stores the result. A call is a site and a run of columns; unless that is all of them, a
+/// launch takes one step.
 struct InvertCoarseSite : CoarseKernel {
     double kappa;
     CoarseView inner, site_term;  ///< the second is P†(A − 1)P, or null
     CoarseView work;
     CoarseMatrixView inverse;
+    int columns_in_call;
+    int first_step, last_step;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
-        using V = typename Site::Value;
-        if (!exists(site.index)) return;
-        const int n = columns();
-        const int elements = groups * n;
-        const auto at = [&](int group, int column) {
-            return place(site.index, elements, group * n + column);
-        };
-        const auto entry = [&](int row, int column) {
-            const Vector<V, 2> two = site.pair_at(work, at(row / 12, column), row % 12 / 2);
-            return row % 2 == 0 ? two[0] : two[1];
-        };
-        // column ← a · column + b · e_column
-        const auto rescale = [&](int column, const Complex<V>& a, double b) {
+        const Call c = call(site.index, columns() / columns_in_call);
+        if (!exists(c.site)) return;
+        PFHMC_NO_UNROLL
+        for (int k = first_step; k <= last_step; ++k) {
             PFHMC_NO_UNROLL
-            for (int g = 0; g < groups; ++g) {
-                site.store(work, at(g, column),
-                           with_unit(a * site.load(work, at(g, column)), column - 12 * g, b));
-            }
-        };
-        PFHMC_NO_UNROLL
-        for (int k = 0; k < elements; ++k) {
-            const int index = at(k / n, k % n);
-            Vector<V, 12> x = with_unit(V(-kappa) * site.load(inner, index), k % n - k / n * 12, 1);
-            site.store(work, index, site_term ? x + site.load(site_term, index) : x);
-        }
-        PFHMC_NO_UNROLL
-        for (int k = 0; k < n; ++k) {
-            // With u = column k − e_k, the others lose u · (their entry k) / pivot.
-            const Complex<V> pivot = entry(k, k);
-            const Complex<V> minus_reciprocal = (V(-1.0) / norm2(pivot)) * conj(pivot);
-            rescale(k, {V(1.0), V(0.0)}, -1);
-            PFHMC_NO_UNROLL
-            for (int j = 0; j < n; ++j) {
-                if (j == k) continue;
-                const Complex<V> factor = entry(k, j) * minus_reciprocal;
-                PFHMC_NO_UNROLL
-                for (int g = 0; g < groups; ++g) {
-                    site.store(
-                        work, at(g, j),
-                        multiply_add(factor, site.load(work, at(g, k)), site.load(work, at(g, j))));
-                }
-            }
-            rescale(k, minus_reciprocal, 1);
-        }
-        PFHMC_NO_UNROLL
-        for (int k = 0; k < elements; ++k) {
-            const int index = place(site.index, elements, k);
-            site.store(inverse, index, site.load(work, index));
+            for (int j = c.k * columns_in_call; j < (c.k + 1) * columns_in_call; ++j)
+                take_step(site, c.site, k, j);
         }
     }
 
 private:
+    /// With u = column k − e_k, the others lose u · (their entry k) / pivot. They all read column
+    /// k, so it becomes e_k − u / pivot only at the start of the next step.
+    template <class Site>
+    PFHMC_HD void take_step(Site& site, int coarse_site, int k, int j) const {
+        using V = typename Site::Value;
+        const int n = columns();
+        const auto at = [&](int group, int column) {
+            return place(coarse_site, groups * n, group * n + column);
+        };
+        const auto entry = [&](int row, int column) {
+            return site.component_at(work, at(row / 12, column), row % 12);
+        };
+        const auto u = [&](int group, int column) {
+            return with_unit(site.load(work, at(group, column)), column - 12 * group, -1);
+        };
+        const auto minus_reciprocal = [&](int column) {
+            const Complex<V> pivot = entry(column, column);
+            return (V(-1.0) / norm2(pivot)) * conj(pivot);
+        };
+        const auto each_group = [&](const auto& change) {
+            PFHMC_NO_UNROLL
+            for (int g = 0; g < groups; ++g) change(g, at(g, j));
+        };
+        if (k < 0) {
+            return each_group([&](int g, int index) {
+                const auto x = with_unit(V(-kappa) * site.load(inner, index), j - 12 * g, 1);
+                site.store(work, index, site_term ? x + site.load(site_term, index) : x);
+            });
+        }
+        if (j == k - 1) {
+            each_group([&, factor = minus_reciprocal(j)](int g, int index) {
+                site.store(work, index, with_unit(factor * u(g, j), j - 12 * g, 1));
+            });
+        }
+        if (k == n) {
+            each_group([&](int, int index) { site.store(inverse, index, site.load(work, index)); });
+        } else if (j != k) {
+            each_group([&, factor = entry(k, j) * minus_reciprocal(k)](int g, int index) {
+                site.store(work, index, multiply_add(factor, u(g, k), site.load(work, index)));
+            });
+        }
+    }
+
     /// Adds to component `row`, if there is one.
     template <class V>
     PFHMC_HD static Vector<V, 12> with_unit(Vector<V, 12> x, int row, double size) {
@@ -215,6 +226,19 @@ struct BundleSum : Kernel<float> {
     }
 };
 
+struct CycleComponents : Kernel<float> {
+    SpinorView<float> in, out;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const auto x = site.load(in, site.index);
+        auto y = x;
+        PFHMC_UNROLL
+        for (int k = 0; k < 12; ++k) y[k] = x[(k + 1) % 12];
+        site.store(out, site.index, y);
+    }
+};
+
 /// x ← γ5 x
 struct Gamma5 : Kernel<double> {
     SpinorView<double> x;
@@ -227,8 +251,9 @@ struct Gamma5 : Kernel<double> {
     }
 };
 
-using MultigridKernel = std::variant<Restrict, Prolong, StoreInBasis, ColumnOfBasis, SplitHop,
-                                     GalerkinColumn, CoarseHop, CoarseSiteProduct, PackCoarseHalo,
-                                     InvertCoarseSite, BundleDots, BundleSum, Gamma5>;
+using MultigridKernel =
+    std::variant<Restrict, SumPieces, Prolong, BlockNorms, StoreInBasis, ColumnOfBasis, SplitHop,
+                 GalerkinPieces, GalerkinColumns, CoarseHop, CoarseSiteProduct, PackCoarseHalo,
+                 InvertCoarseSite, BundleDots, BundleSum, CycleComponents, Gamma5>;
 
 }  // namespace pfhmc

@@ -8,8 +8,8 @@
 //     largest                     likewise for the launch's maximum
 //     load(field, i), store(field, i, value)
 //     load_through(field, i, f)   f(load(field, i)) for a linear f, which a scale may follow
-//     add_multiples<n>(sum, field, i, step, factors)   adds the 16-bit elements i + k step for
-//                                 k < n, with their halves times the pair factors(k)
+//     add_multiples<n>(sum, field, i, step, factors)   adds the 16-bit or 8-bit elements i + k step
+//                                 for k < n, with their halves times the pair factors(k)
 //     add_overlaps(sum, basis, step, now, next)   adds both halves of p†x for the six elements p of
 //                                 the basis at the BlockSite `now`, and prefetches `next`
 //     link(links, i), store_link(links, i, rows)   two or three rows of a hop's link
@@ -31,7 +31,7 @@
 
 #include <type_traits>
 
-#include "kernels/algebra/complex.hpp"
+#include "kernels/algebra/octets.hpp"
 #include "kernels/site/geometry.hpp"
 #include "kernels/types.hpp"
 

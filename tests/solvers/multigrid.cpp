@@ -37,8 +37,8 @@ TEST_CASE("the coarse operator is the fine one between the basis and its adjoint
     transfer.restrict(residual, column, op);
     MultigridLevel(coarse, 8).run_gcr(solution, false, residual, 1e-10, 8, op);
     transfer.prolong(column, solution, op);
-    // The basis, the hops and the inverses are each rounded, on x86 to 15 bits.
-    CHECK(relative_difference(download(image, even), download(v, even)) < 6 * 0x1p-14);
+    // The hops have 8 bits, and make up less than half of the operator.
+    CHECK(relative_difference(download(image, even), download(v, even)) < 0x1p-9);
 }
 
 /// Makes the next level a copy of this one.
@@ -47,7 +47,7 @@ struct SameLattice final : LevelTransfer {
         Spinor field = to.spinor();
         assign(field, 1, from.spinor());
     }
-    void draw(Column&, const NoiseStream&) override { FAIL("it has no vectors"); }
+    void draw(std::span<Column>, const NoiseStream&) override { FAIL("it has no vectors"); }
     void set_basis(std::span<const Column>, const Operator&) override {}
     void project(const Operator&) override {}
     void restrict(Column& source, const Column& r, const Operator&) override { copy(source, r); }
@@ -58,7 +58,7 @@ TEST_CASE("a third level of multigrid is set up and used through the first") {
     const Operator op(0.2);
     Bench bench({4, 4, 4, 8}, TimeBoundary::Antiperiodic, CoarseShape{{2, 2, 2, 2}, 6});
     FineSystem system(bench.dirac);
-    FineSmoother smoother(bench.dirac);
+    PolynomialSmoother smoother(bench.dirac);
     Aggregation aggregation(bench.dirac);
     SameLattice same;
     MultigridLevel third(aggregation.coarse_system(), 8);
@@ -142,6 +142,67 @@ TEST_CASE("multigrid follows the links, and needs fewer iterations than BiCGstab
         CHECK(relative_difference(reference.m(download(x, even), options.kappa, 1),
                                   download(b, even)) <= 1e-6);
     }
+}
+
+TEST_CASE("a fitted smoother damps what Richardson's iteration amplifies") {
+    // At this κ the spectrum of M reaches beyond the disc around 1.
+    const Operator op(0.255);
+    Bench bench({8, 8, 8, 8}, TimeBoundary::Antiperiodic, small_blocks);
+    PolynomialSmoother smoother(bench.dirac);
+    smoother.precision = GENERATE(Precision::Single, Precision::Half);
+    Column x(bench.lattice);
+    Column b(bench.lattice);
+    Spinor solution = x.spinor();
+    Spinor source = b.spinor();
+    const auto start_from = [&](int noise) {
+        set_zero(solution);
+        assign(source, 1, bench.noise(noise));
+    };
+    const auto residual_after_smoothing = [&] {
+        start_from(2);
+        smoother.smooth(x, b, op);
+        const Reference reference{{8, 8, 8, 8}, download(bench.links)};
+        return relative_difference(reference.m(download(solution, even), op.kappa, 1),
+                                   download(source, even));
+    };
+    const double unfitted = residual_after_smoothing();
+    start_from(1);
+    smoother.adapt(x, b, op);
+    CHECK(residual_after_smoothing() < 0.8 * unfitted);
+}
+
+TEST_CASE("the coarse solver gains from its earlier solutions, until the next set-up") {
+    Bench bench({4, 4, 4, 8}, TimeBoundary::Antiperiodic, small_blocks);
+    const SolveOptions options{0.24, 1e-8};
+    const Spinor b = bench.noise(1);
+    Spinor x(bench.lattice);
+    Multigrid& multigrid = bench.workspace.multigrid();
+    const auto coarse_hops = [&] {
+        multigrid.prepare(options.op(), options.precision);
+        bench.lattice.cost = {};
+        multigrid.solve(options, Adjoint::No, b, x);
+        return bench.lattice.cost.coarse_hops;
+    };
+    const std::int64_t first = coarse_hops();
+    CHECK(coarse_hops() < first);
+    multigrid.restart({}, {});
+    CHECK(coarse_hops() == first);
+}
+
+TEST_CASE("the coarse operator stays while the links move little") {
+    Bench bench({4, 4, 4, 4}, TimeBoundary::Antiperiodic, small_blocks);
+    const AlgebraField momenta = gaussian_momenta(bench.lattice, {});
+    const auto hops_to_catch_up = [&](double time) {
+        drift(bench.links, bench.links, momenta, {time});
+        bench.lattice.cost = {};
+        bench.workspace.multigrid().prepare(0.2, SolverPrecision::Mixed);
+        return bench.lattice.cost.hops;
+    };
+    const std::int64_t set_up = hops_to_catch_up(0);
+    CHECK(hops_to_catch_up(0.05) == 0);
+    const std::int64_t update = hops_to_catch_up(0.2);
+    CHECK(update > 0);
+    CHECK(2 * update < set_up);
 }
 
 TEST_CASE("where multigrid fails, the other methods take over") {

@@ -162,3 +162,32 @@ def test_second_trajectory_of_two_plus_one_clover(second_trajectory):
     assert counts.copied_bytes < 1.5 * 256 * counts.totals["blocking_syncs"]
     assert any("<float" in name for name in counts.kernels)
     assert [name for name in site_kernels_with_stack(counts) if "<float" in name] == []
+
+
+def test_multigrid_keeps_two_gpus_busy(pfhmc, write_config, read_history, data):
+    config = write_config(
+        lattice=[4, 4, 4, 8],
+        gauge={"beta": 5.6, "steps": 1},
+        quarks=[{"kappa": 0.16, "steps": 1}],
+        hmc={
+            "trajectories": 1,
+            "length": 0.05,
+            "scheme": "leapfrog",
+            "start": {"file": str(data / "public" / "lat.sample.l4448")},
+        },
+        solver={"method": "multigrid", "force_tolerance": 1e-4, "action_tolerance": 1e-6},
+        machine={"backend": "cuda"},
+        output={"save_every": 0},
+    )
+    stats = pfhmc.folder / "stats.json"
+    pfhmc("run", config, gpu="lazy", ranks=2, stats=stats, env={"CUDASIM_RACE_CHECK": "0"})
+    counts = json.loads(min(pfhmc.folder.glob("stats*")).read_text())
+    totals, hops = counts["totals"], read_history()[0]["coarse_hops"]
+    warps = {name: kernel["longest_warp"] for name, kernel in counts["kernels"].items()}
+    print(hops, totals, sorted(warps.items(), key=lambda item: -item[1])[:4])
+    assert {name: count for name, count in warps.items() if count > 30_000} == {}
+    # With a sum in each step of GCR there are 6,236 hops, 6,604 waits and 6,176 all-reduces.
+    assert 0 < hops <= 1.3 * 6236
+    # Most of the waits time block sizes or free memory, once in a run.
+    assert totals["host_waits"] <= 6604 / 8
+    assert totals["nccl_all_reduces"] / hops <= 6176 / 6236 / 4
