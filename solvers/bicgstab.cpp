@@ -117,7 +117,8 @@ private:
         }
         add_dot(iteration_.shadow, iteration_.r, state_->refresh_sums + 1, 2);
         combine(iteration_.p, 1, iteration_.r, 1, iteration_.p);
-        resume(false, stall_share2(iterations));
+        // Where 16 bits suffice, a long run leaves the two residuals within a few percent.
+        resume(false, stall_share2(iterations), precision_ == Precision::Half && iterations >= 20);
     }
 
     /// After a run of so many iterations. 16 bits must have lost most of what it gained. Single
@@ -138,7 +139,7 @@ private:
         return precision_ == Precision::Half ? 1e-4 / (6 * lattice_.sites()) : 0;
     }
 
-    void resume(bool starting, double stall_share2 = HUGE_VAL) {
+    void resume(bool starting, double stall_share2 = HUGE_VAL, bool counts_setbacks = false) {
         using Norm = BiCgResume::Norm;
         sum_over_ranks(lattice_, {state_->refresh_sums, 4});
         const Norm norm = !ladder_.is_true() ? Norm::SameRatio
@@ -146,8 +147,15 @@ private:
                                              : Norm::Iterated;
         const SolverGoal goal{options_.tolerance, options_.max_iterations, reference2_};
         launch(lattice_, {"solver scalars"},
-               BiCgResume{
-                   {}, state_, starting, goal, refresh_unit(), norm, stall_share2, faint_share2()},
+               BiCgResume{{},
+                          state_,
+                          starting,
+                          goal,
+                          refresh_unit(),
+                          norm,
+                          stall_share2,
+                          faint_share2(),
+                          counts_setbacks},
                {});
     }
 

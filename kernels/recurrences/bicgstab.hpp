@@ -24,6 +24,7 @@ struct BiCgScalars {
     double largest_residual2;  ///< since the last refresh
     double least_residual2;
     int least_iteration;
+    int setbacks;  ///< see BiCgResume
     /// The true |r|² over that of the system which is iterated, as the last refresh found it.
     double norm_ratio;
 
@@ -77,6 +78,8 @@ struct BiCgResume : ScalarStep {
     double stall_share2 = HUGE_VAL;
     /// faint_rho2 over |shadow|².
     double faint_share2 = 0;
+    /// Whether a true |r|² of 1.3 times the iterated one is a setback. Two of them are a stall too.
+    bool counts_setbacks = false;
 
     PFHMC_HD void begin() const {
         BiCgState& s = *state;
@@ -88,8 +91,11 @@ struct BiCgResume : ScalarStep {
         }
         const double before2 = s.status.residual2;
         s.status.residual2 = norm == Norm::OwnSum ? true2 : s.norm_ratio * iterated2;
-        const bool has_stalled = s.status.residual2 > 25 * before2 &&
-                                 s.status.residual2 > stall_share2 * s.largest_residual2;
+        if (starting) s.setbacks = 0;
+        if (counts_setbacks && s.status.residual2 > 1.3 * before2) ++s.setbacks;
+        const bool has_stalled =
+            s.setbacks >= 2 || (s.status.residual2 > 25 * before2 &&
+                                s.status.residual2 > stall_share2 * s.largest_residual2);
         s.largest_residual2 = s.status.residual2;
         s.rho = product;
         if (starting) {

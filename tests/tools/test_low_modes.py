@@ -103,7 +103,7 @@ def test_the_spectrum_is_found_to_rounding(pfhmc, config_at):
 
 
 @pytest.mark.parametrize("method", ["cg", "bicgstab"])
-@pytest.mark.parametrize("distance", [1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6])
+@pytest.mark.parametrize("distance", [1e-3, 6e-4, 4e-4, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6])
 def test_low_precision_steps_up_before_it_crawls(pfhmc, config_at, method, distance):
     flags = "--config", config_at(distance), "--kappa", flux_field().kappa(distance)
     precisions = [f"--precision={precision}" for precision in PRECISIONS]
