@@ -28,7 +28,7 @@ Multigrid::Multigrid(Dirac& dirac)
       fine_system_(dirac),
       smoother_(dirac),
       aggregation_(dirac),
-      coarse_(aggregation_.coarse_system(), CoarseShape::inner_depth),
+      coarse_(aggregation_.coarse_system()),
       fine_(fine_system_, CoarseShape::outer_depth, smoother_, aggregation_,
             lattice_.coarse_shape()->vectors, coarse_),
       links_of_vectors_(lattice_) {}
@@ -38,7 +38,7 @@ void Multigrid::count_fields(const CoarseShape& shape, int masses, FieldCounts& 
     counts.coarse_masses = masses;
     // Its vectors, and a solve's residual and correction. GCR's directions with a smoothing, the
     // smoother's fit, and the building of the coarse operator take turns.
-    constexpr int busiest = std::max({Gcr::columns(CoarseShape::outer_depth, 1) + 4,
+    constexpr int busiest = std::max({Gcr::columns(CoarseShape::outer_depth) + 4,
                                       PolynomialSmoother::fields + 2, CoarseOperator::fields});
     counts.single_spinors += shape.vectors + 2 + busiest;
     if (counts.half_spinors > 0) counts.half_spinors += PolynomialSmoother::fields;

@@ -4,6 +4,7 @@
 // comes from exact sums, so the same calls since restart() give the same bits on any ranks.
 #pragma once
 
+#include "solvers/coarsest_level.hpp"
 #include "solvers/multigrid_parts.hpp"
 #include "solvers/polynomial_smoother.hpp"
 #include "solvers/workspace.hpp"
@@ -34,7 +35,8 @@ private:
     FineSystem fine_system_;
     PolynomialSmoother smoother_;
     Aggregation aggregation_;
-    MultigridLevel coarse_, fine_;
+    CoarsestLevel coarse_;
+    MultigridLevel fine_;
 
     NoiseStream noise_;
     std::optional<Operator> target_;

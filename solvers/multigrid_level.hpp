@@ -1,23 +1,11 @@
-// A level of multigrid: an operator and its GCR and, on all but the coarsest, a smoother, a
-// transfer and the next level. One set-up serves all masses, so each call is told which Dirac
-// operator the level stands for.
+// A level of multigrid above the coarsest: an operator and its GCR, a smoother, a transfer and the
+// next level.
 #pragma once
 
-#include <map>
-#include <optional>
-
-#include "kernels/actions.hpp"
 #include "solvers/gcr.hpp"
+#include "solvers/level.hpp"
 
 namespace pfhmc {
-
-/// The system S x = b on a level's even sites.
-class LevelOperator {
-public:
-    virtual ~LevelOperator() = default;
-    virtual Column make_column() const = 0;
-    virtual void apply(Column& out, const Column& in, const Operator& op) = 0;
-};
 
 class Smoother {
 public:
@@ -44,51 +32,36 @@ public:
     virtual void prolong(Column& z, const Column& solution, const Operator& op) = 0;
 };
 
-class MultigridLevel {
+class MultigridLevel final : public Level {
 public:
-    /// The coarsest level. Its GCR keeps `depth` directions, in blocks of CoarseShape::inner_width.
-    MultigridLevel(LevelOperator& system, int depth);
-    /// A level whose transfer has a basis of so many vectors.
+    /// Its GCR keeps `depth` directions, and its transfer has a basis of so many vectors.
     MultigridLevel(LevelOperator& system, int depth, Smoother& smoother, LevelTransfer& transfer,
-                   int vectors, MultigridLevel& next);
+                   int vectors, Level& next);
 
     /// Grows the vectors from the noise by relaxation. Whenever the vectors change, the levels
     /// below are set up anew.
-    void set_up(const NoiseStream& noise, const Operator& op);
+    void set_up(const NoiseStream& noise, const Operator& op) override;
     /// Relaxes the vectors once more, on links that have moved.
     void improve_vectors(const Operator& op);
 
-    /// As Gcr::run(), preconditioned by the levels below.
+    /// As Gcr::run(), preconditioned by the coarse correction and then the smoother.
     Gcr::Outcome run_gcr(Column& x, bool adds, Column& r, double goal2, int most,
                          const Operator& op);
+    void solve_roughly(Column& x, Column& b, const Operator& op) override;
 
 private:
-    struct Coarsening {
-        Smoother& smoother;
-        LevelTransfer& transfer;
-        MultigridLevel& next;
-        Column residual, solution;  ///< on the next level
-        std::vector<Column> vectors{};
-        NoiseStream noise{};
-    };
-
     void relax_vectors(const Operator& op);
     void orthogonalize_vectors();
     void adopt_vectors(const Operator& op);
     void correct_coarsely(Column& z, const Column& r, const Operator& op);
-    /// z ≈ S⁻¹ r: the coarse correction, and then the smoother.
-    void precondition(Column& z, const Column& r, const Operator& op);
-    Gcr::Memory& memory_of(const Operator& op);
-    /// As accurately as the level above needs it. The residual is left in r.
-    void solve_roughly(Column& x, Column& r, const Operator& op);
 
-    LevelOperator& system_;
     Gcr gcr_;
-    std::optional<Coarsening> below_;
-    std::map<double, Gcr::Memory> memories_;  ///< the coarsest level's, by κ
-    /// Twisted operators are many, and share one.
-    Gcr::Memory twisted_memory_;
-    Operator last_twisted_;
+    Smoother& smoother_;
+    LevelTransfer& transfer_;
+    Level& next_;
+    Column coarse_source_, coarse_solution_;
+    std::vector<Column> vectors_;
+    NoiseStream noise_{};
 };
 
 }  // namespace pfhmc

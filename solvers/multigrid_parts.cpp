@@ -4,7 +4,7 @@
 
 namespace pfhmc {
 
-void FineSystem::apply(Column& out, const Column& in, const Operator& op) {
+void FineSystem::apply(Column& out, const Column& in, const Operator& op, const Stop*) {
     Spinor image = out.spinor();
     dirac_.apply_m(image, in.spinor(), op, Adjoint::No);
     dirac_.add_twist(image, 1, in.spinor(), op);

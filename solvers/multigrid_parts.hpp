@@ -13,7 +13,7 @@ public:
     explicit FineSystem(Dirac& dirac) : dirac_(dirac) {}
 
     Column make_column() const override { return Column(dirac_.lattice()); }
-    void apply(Column& out, const Column& in, const Operator& op) override;
+    void apply(Column& out, const Column& in, const Operator& op, const Stop* stop) override;
 
 private:
     Dirac& dirac_;
@@ -26,8 +26,9 @@ public:
         : basis_(basis), coarse_(coarse) {}
 
     Column make_column() const override { return basis_.make_column(); }
-    void apply(Column& out, const Column& in, const Operator& op) override {
-        coarse_.apply_schur(out, in, op.kappa, op.twist);
+    void prepare(const Operator& op) override { coarse_.prepare(op.kappa); }
+    void apply(Column& out, const Column& in, const Operator& op, const Stop* stop) override {
+        coarse_.apply_schur(out, in, op.kappa, op.twist, stop);
     }
 
 private:

@@ -48,9 +48,7 @@ void Workspace::restart_multigrid(const NoiseStream& noise,
 }
 
 SolverStatus Workspace::read(const SolverStatus* status) const {
-    SolverStatus copy{};
-    lattice().device().download(&copy, status, sizeof copy);
-    return copy;
+    return read_status(lattice(), status);
 }
 
 SolverStatus Workspace::iterate(Iteration kind, Precision precision, const Operator& op,
@@ -58,7 +56,6 @@ SolverStatus Workspace::iterate(Iteration kind, Precision precision, const Opera
                                 int done, std::array<double, 2> to_go) {
     dirac_.prepare(precision, op);
     const Cost before = lattice().cost;
-    SolverStatus result{};
     const auto between = [this] {
         try {
             lattice().heartbeat();
@@ -69,15 +66,8 @@ SolverStatus Workspace::iterate(Iteration kind, Precision precision, const Opera
             throw;
         }
     };
-    if (lattice().kernel_timings) {
-        for (; (result = read(status)).stop == Stop::Running; between()) iteration();
-    } else {
-        std::unique_ptr<Loop>& loop = loops_[{kind, precision, op}];
-        if (!loop) loop = lattice().device().make_loop(iteration, status);
-        loop->between = between;
-        loop->expect(to_go[0], to_go[1]);
-        result = loop->run();
-    }
+    const SolverStatus result =
+        loops_[{kind, precision, op}].run(lattice(), iteration, status, to_go, between);
     // The host's calls say nothing of how many iterations a GPU has run.
     const std::int64_t iterations = result.iterations - done;
     lattice().cost = before;

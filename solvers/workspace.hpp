@@ -12,15 +12,14 @@
 
 #include "kernels/errors.hpp"
 #include "kernels/operators/dirac.hpp"
+#include "solvers/replay.hpp"
 #include "solvers/settings.hpp"
 
 namespace pfhmc {
 
 struct BiCgState;
 struct CgState;
-class Loop;
 class Multigrid;
-struct SolverStatus;
 
 /// A solve did not converge, or met a number that is not finite.
 struct SolverFailure : NumericalFailure {
@@ -113,7 +112,7 @@ private:
     Dirac& dirac_;
     Buffer cg_state_, bicg_state_;
     std::optional<Spinor> fields_[3][bicgstab_fields];
-    std::map<std::tuple<Iteration, Precision, Operator>, std::unique_ptr<Loop>> loops_;
+    std::map<std::tuple<Iteration, Precision, Operator>, Replay> loops_;
     std::unique_ptr<Multigrid> multigrid_;
 };
 

@@ -25,6 +25,13 @@ private:
     const SolverStatus* status_;
 };
 
+struct OneThread {
+    template <class F>
+    void each(int count, const F& f) const {
+        for (int k = 0; k < count; ++k) f(k);
+    }
+};
+
 /// The lane that a move with this rotation reads from.
 int source_lane(const Extents& lanes, Extents x, int rotation) {
     for (int mu = 0; mu < 4; ++mu, rotation /= 3) {
@@ -109,12 +116,7 @@ void CpuDevice::copy(void* to, const void* from, std::size_t bytes) {
 }
 
 void CpuDevice::launch(const ScalarKernel& kernel, const Launch&) {
-    const auto run = [](const auto& step) {
-        step.begin();
-        for (int k = 0; k < step.count(); ++k) step.each(k);
-        step.end();
-    };
-    std::visit(run, kernel);
+    std::visit([](const auto& step) { run_scalar_step(step, OneThread{}); }, kernel);
 }
 
 void CpuDevice::sum_over_ranks(const SumTarget& sums) {

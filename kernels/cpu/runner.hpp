@@ -239,6 +239,7 @@ struct Team {
 
     template <class Variant>
     void run_any(const Variant& kernel, const Launch& launch) const {
+        if (launch.stop != nullptr && *launch.stop != Stop::Running) return;
         const auto run_held = [&]<class K>(const K& held) {
             if constexpr (HasStep<K>) {
                 run(AfterStep<K>(held), launch);

@@ -13,7 +13,7 @@ void Launcher::launch(const void* function, int blocks, int threads, const void*
 }
 
 void Launcher::launch_block(const void* function, const void* step, const Stop* stop) {
-    launch(function, 1, 64, step, &stop);
+    launch(function, 1, ScalarStep::threads, step, &stop);
 }
 
 void Launcher::abandon() {

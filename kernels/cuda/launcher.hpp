@@ -25,8 +25,9 @@ public:
     void launch_sites(const ListedKernel& listed, const void* kernel, const Launch& launch) {
         launch_sites(listed.function(), kernel, launch);
     }
-    void launch_block(const ListedKernel& listed, const void* step, const Stop* stop) {
-        launch_block(listed.function(), step, stop);
+    void launch_block(const ListedKernel& listed, const void* step, const Stop* stop,
+                      int threads = ScalarStep::threads) {
+        launch(listed.function(), 1, threads, step, &stop);
     }
     /// For another program's functions, which it must load itself.
     void launch_sites(const void* function, const void* kernel, const Launch& launch);

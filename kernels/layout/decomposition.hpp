@@ -10,6 +10,7 @@
 #include <string>
 
 #include "kernels/layout/link_store.hpp"
+#include "kernels/recurrences/gcr_shape.hpp"
 #include "kernels/site/geometry.hpp"
 #include "kernels/types.hpp"
 
@@ -34,13 +35,7 @@ std::string to_string(const Extents& extents);
 struct CoarseShape {
     /// How many directions the two Krylov methods keep.
     static constexpr int outer_depth = 10;
-    static constexpr int inner_depth = 40;
-    /// The coarse one takes so many steps for each global sum.
-    static constexpr int inner_width = 4;
-    /// And it starts with so many of its earlier solutions, for each mass.
-    static constexpr int recycled = 32;
-    /// A block of GCR's directions overlaps with that of their images in all but one column.
-    static constexpr int gcr_columns(int depth, int width) { return depth / width * (width + 1); }
+    static constexpr int inner_depth = GcrShape::depth;
     /// The parts of a column of the coarse operator: eight hops, H within the block, and A.
     static constexpr int most_parts = 10;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/algebra/octets.hpp"
+#include "kernels/recurrences/gcr.hpp"
 
 namespace pfhmc {
 
@@ -46,14 +47,13 @@ std::size_t FieldSizes::coarse_total(const CoarseShape& shape, int masses) const
     const std::size_t groups = shape.vectors / 6;
     const std::size_t matrix = 2 * coarse.half_ * groups * 12 * groups;
     const std::size_t basis = 2 * coarse.half_ * volume(shape.block) * shape.vectors;
-    const std::size_t of_gcr =
-        CoarseShape::gcr_columns(CoarseShape::inner_depth, CoarseShape::inner_width) +
-        2 * CoarseShape::recycled * masses;
+    const std::size_t of_gcr = GcrShape::columns + 2 * GcrShape::recycled * masses;
     const std::size_t columns = (of_gcr + 7) * coarse.half_ + 3 * coarse.ghosts_;
     const std::size_t partial = 2 * coarse.half_ * shape.partial_sums(decomposition_.layout);
     // The hops and an inverse for each mass; two matrices within the block, and one to invert in.
     return octets(8 * matrix) + bytes(basis + masses * matrix, 12, Precision::Half) +
-           bytes(3 * matrix + partial + columns * groups, 12, Precision::Single);
+           bytes(3 * matrix + partial + columns * groups, 12, Precision::Single) +
+           masses * sizeof(GcrState);
 }
 
 std::size_t FieldSizes::total(const FieldCounts& counts) const {

@@ -38,10 +38,11 @@ public:
 
     /// A launch with so many calls for each of so many coarse sites.
     template <class K>
-    void launch(const char* name, double bytes, const K& kernel, int sites, int calls) const {
+    void launch(const char* name, double bytes, const K& kernel, int sites, int calls,
+                const Stop* stop = nullptr) const {
         // Each 16-bit element takes part in twelve complex products.
         pfhmc::launch(lattice_, {name, bytes, bytes / spinor_bytes<Half> * 96}, kernel,
-                      {{sites * calls}});
+                      {{sites * calls}, {}, nullptr, stop});
     }
 
 private:

@@ -119,12 +119,12 @@ void* CoarseOperator::inverse(double kappa) {
 }
 
 void CoarseOperator::hop(Column& out, int parity, const Column& in, double factor,
-                         const Column* addend) {
+                         const Column* addend, const Stop* stop) {
     const Geometry& coarse = shape_.coarse;
     if (coarse.remote != 0) {
         const PackCoarseHalo pack{shape_, static_cast<int*>(faces_[1 - parity].get()),
                                   coarse_view(&in), coarse_view(&*send_)};
-        basis_.launch("halo packing", 192, pack, coarse.ghost_start[8], shape_.groups);
+        basis_.launch("halo packing", 192, pack, coarse.ghost_start[8], shape_.groups, stop);
         start_face_exchange(lattice_, coarse, send_->data(), ghosts_->data(),
                             lattice_.sizes().bytes(shape_.groups, 12, Precision::Single));
         account(lattice_, {"halo exchange"}, 0, [&] { lattice_.device().finish_exchange(); });
@@ -140,17 +140,17 @@ void CoarseOperator::hop(Column& out, int parity, const Column& in, double facto
         std::tie(kernel.out, kernel.addend, kernel.factor) =
             std::tuple(sum.partial, CoarseView{}, 1);
     basis_.launch("coarse hop", 8.0 / pieces * shape_.columns() * 4 * Octets::words, kernel,
-                  coarse.half_stride, pieces * shape_.groups);
+                  coarse.half_stride, pieces * shape_.groups, stop);
     if (is_spread())
-        basis_.launch("coarse hop", 9 * spinor_bytes<float>, sum, coarse.half_stride,
-                      shape_.groups);
+        basis_.launch("coarse hop", 9 * spinor_bytes<float>, sum, coarse.half_stride, shape_.groups,
+                      stop);
     // Eight matrices for each block, and that of the site term which follows.
     const std::int64_t element = 8 * 4 * Octets::words + traffic::spinor(Precision::Half);
     lattice_.cost += {0, 0, 1, element * shape_.columns() * shape_.groups / 2 / shape_.block.half};
 }
 
 void CoarseOperator::divide(Column& out, int parity, const Column& in, double kappa, double factor,
-                            const Column* addend) {
+                            const Column* addend, const Stop* stop) {
     const CoarseSiteProduct kernel{{shape_,
                                     parity,
                                     {static_cast<Half*>(inverse(kappa))},
@@ -159,7 +159,7 @@ void CoarseOperator::divide(Column& out, int parity, const Column& in, double ka
                                     coarse_view(&out),
                                     factor}};
     basis_.launch("coarse site term", shape_.columns() * spinor_bytes<Half>, kernel,
-                  shape_.coarse.half_stride, shape_.groups);
+                  shape_.coarse.half_stride, shape_.groups, stop);
 }
 
 void CoarseOperator::reduce_source(Column& out, const CoarseField& source, double kappa) {
@@ -169,13 +169,14 @@ void CoarseOperator::reduce_source(Column& out, const CoarseField& source, doubl
     divide(out, even, second, kappa, 1, nullptr);
 }
 
-void CoarseOperator::apply_schur(Column& out, const Column& in, double kappa, double twist) {
+void CoarseOperator::apply_schur(Column& out, const Column& in, double kappa, double twist,
+                                 const Stop* stop) {
     auto& [first, second] = scratch_;
-    hop(first, odd, in, kappa, nullptr);
-    divide(second, odd, first, kappa, 1, nullptr);
-    hop(first, even, second, kappa, nullptr);
+    hop(first, odd, in, kappa, nullptr, stop);
+    divide(second, odd, first, kappa, 1, nullptr, stop);
+    hop(first, even, second, kappa, nullptr, stop);
     if (twist != 0) add_twist(first, -twist, in);
-    divide(out, even, first, kappa, -1, &in);
+    divide(out, even, first, kappa, -1, &in, stop);
 }
 
 void CoarseOperator::complete(Column& on_odd, const Column& on_even, const CoarseField& source,

@@ -26,7 +26,9 @@ public:
     void reduce_source(Column& out, const CoarseField& source, double kappa);
     /// A twist adds i twist X⁻¹γ5 to S. Like the fine one it acts on half of the sites, where the
     /// low modes have half of their weight, and so it needs no inverse of its own.
-    void apply_schur(Column& out, const Column& in, double kappa, double twist = 0);
+    void apply_schur(Column& out, const Column& in, double kappa, double twist, const Stop* stop);
+    /// Builds X⁻¹, if it is out of date.
+    void prepare(double kappa) { inverse(kappa); }
     void complete(Column& on_odd, const Column& on_even, const CoarseField& source, double kappa);
 
 private:
@@ -45,9 +47,10 @@ private:
     std::size_t matrix_bytes(Precision precision) const;
     void* inverse(double kappa);
     /// out = addend + factor · Y in, and the same with X⁻¹.
-    void hop(Column& out, int parity, const Column& in, double factor, const Column* addend);
+    void hop(Column& out, int parity, const Column& in, double factor, const Column* addend,
+             const Stop* stop = nullptr);
     void divide(Column& out, int parity, const Column& in, double kappa, double factor,
-                const Column* addend);
+                const Column* addend, const Stop* stop = nullptr);
 
     Dirac& dirac_;
     Lattice& lattice_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 
 #include "kernels/algebra/exact_sum.hpp"
 
@@ -50,9 +51,24 @@ PFHMC_HD double next_refresh2(double due2, double target2, double unit) {
 
 /// A scalar step runs begin(), then each(k) for k < count() in parallel, then end().
 struct ScalarStep {
+    static constexpr int threads = 64;
+
     PFHMC_HD int count() const { return 0; }
     PFHMC_HD void each(int) const {}
     PFHMC_HD void end() const {}
 };
+
+/// A step with more phases has a run(team) instead. All of a GPU's threads run it, and
+/// team.each(n, f) has them call f(k) for k < n, between two barriers.
+template <class Step, class Team>
+PFHMC_HD void run_scalar_step(const Step& step, const Team& team) {
+    if constexpr (std::is_base_of_v<ScalarStep, Step>) {
+        team.each(1, [&](int) { step.begin(); });
+        team.each(step.count(), [&](int k) { step.each(k); });
+        team.each(1, [&](int) { step.end(); });
+    } else {
+        step.run(team);
+    }
+}
 
 }  // namespace pfhmc

@@ -5,11 +5,12 @@
 
 #include "kernels/recurrences/bicgstab.hpp"
 #include "kernels/recurrences/cg.hpp"
+#include "kernels/recurrences/gcr.hpp"
 #include "kernels/site/vector.hpp"
 
 namespace pfhmc {
 
-using ScalarKernel = std::variant<CgStart, CgAdvance, CgResume, BiCgResume>;
+using ScalarKernel = std::variant<CgStart, CgAdvance, CgResume, BiCgResume, GcrStart, GcrAdvance>;
 
 using HalfVectorKernel =
     std::variant<Combine<Half, float>, Combine<float, Half>, Combine<Half, Half>, Dot<Half>,
@@ -18,6 +19,7 @@ using HalfVectorKernel =
 using VectorKernel =
     std::variant<Combine<double, double>, Combine<double, float>, Combine<float, double>,
                  Combine<float, float>, Dot<float>, Dot<double>, CgUpdate<float>, CgUpdate<double>,
-                 BiCgHalfStep<float>, BiCgHalfStep<double>, BiCgUpdate<float>, BiCgUpdate<double>>;
+                 BiCgHalfStep<float>, BiCgHalfStep<double>, BiCgUpdate<float>, BiCgUpdate<double>,
+                 GcrKeepBlock, GcrProducts, GcrCombine>;
 
 }  // namespace pfhmc

@@ -50,7 +50,7 @@ TEST_CASE("the coarse twist is the fine one on the even blocks", "[device]") {
     Column source = transfer.coarse_system().make_column();
     Column image = transfer.coarse_system().make_column();
     transfer.restrict(source, vectors[2], op);
-    transfer.coarse_system().apply(image, source, op.twisted(twist));
+    transfer.coarse_system().apply(image, source, op.twisted(twist), nullptr);
     Column twisted(bench.lattice);
     transfer.prolong(twisted, image, op);
 

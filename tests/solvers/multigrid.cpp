@@ -30,7 +30,7 @@ TEST_CASE("the coarse operator is the fine one between the basis and its adjoint
     Column residual = coarse.make_column();
     Column solution = coarse.make_column();
     transfer.restrict(residual, column, op);
-    MultigridLevel(coarse, 8).run_gcr(solution, false, residual, 1e-10, 8, op);
+    CoarsestLevel(coarse).solve(solution, residual, 1e-5, op);
     transfer.prolong(column, solution, op);
     // The hops have 8 bits, and make up less than half of the operator.
     CHECK(relative_difference(download(image, even), download(v, even)) < 0x1p-9);
@@ -56,7 +56,7 @@ TEST_CASE("a third level of multigrid is set up and used through the first") {
     PolynomialSmoother smoother(bench.dirac);
     Aggregation aggregation(bench.dirac);
     SameLattice same;
-    MultigridLevel third(aggregation.coarse_system(), 8);
+    CoarsestLevel third(aggregation.coarse_system());
     MultigridLevel second(system, 4, smoother, aggregation, 6, third);
     MultigridLevel first(system, 10, smoother, same, 0, second);
     first.set_up({1, 1, NoiseStream::multigrid}, op);
@@ -119,7 +119,7 @@ TEST_CASE("CG takes over a twisted K where multigrid cannot help") {
     CHECK(residual_of(critical.twisted(1), 1e-6) <= 1e-6);
     CHECK(bench.lattice.cost.coarse_hops == 0);
     CHECK_THROWS_AS(residual_of(critical, 1e-2), SolverFailure);
-    CHECK(residual_of(critical.twisted(0.19), 1e-6) <= 1e-6);
+    CHECK(residual_of(critical.twisted(0.04), 1e-6) <= 1e-6);
 }
 
 TEST_CASE("CG takes over the light poles where multigrid fails") {
@@ -201,6 +201,37 @@ TEST_CASE("the coarse solver gains from its earlier solutions, until the next se
     CHECK(coarse_hops() < first);
     multigrid.restart({}, {});
     CHECK(coarse_hops() == first);
+}
+
+TEST_CASE("the coarsest level reaches its tolerance, over restarts and with a full memory",
+          "[device]") {
+    // Here the level is M itself, which has a plain reference.
+    const Extents extents{4, 4, 4, 4};
+    const Operator op(on_gpu() ? 0.15 : 0.235);
+    Bench bench(extents, TimeBoundary::Antiperiodic, small_blocks);
+    const Reference reference{extents, download(bench.links)};
+    bench.dirac.prepare(Precision::Single, op);
+    FineSystem system(bench.dirac);
+    CoarsestLevel level(system);
+    Column x(bench.lattice);
+    Column b(bench.lattice);
+    Spinor source = b.spinor();
+    const auto steps_to = [&](double tolerance, int noise) {
+        assign(source, 1, bench.noise(noise));
+        bench.lattice.cost = {};
+        level.solve(x, b, tolerance, op);
+        CHECK(relative_difference(reference.m(download(x.spinor(), even), op.kappa, 1),
+                                  download(source, even)) < 1.05 * tolerance);
+        return bench.lattice.cost.m_applications;
+    };
+    const std::int64_t first = steps_to(1e-4, 0);
+    if (!on_gpu()) CHECK(first > GcrShape::depth);
+    CHECK(steps_to(1e-2, 0) == GcrShape::width);
+    for (int k = 1; k <= (on_gpu() ? 4 : GcrShape::recycled + 2); ++k) steps_to(1e-3, k);
+
+    set_zero(source);
+    level.solve(x, b, 1e-3, op);
+    CHECK(norm2(x.spinor()) == 0);
 }
 
 TEST_CASE("the coarse operator stays while the links move little") {

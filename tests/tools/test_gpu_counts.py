@@ -202,3 +202,6 @@ def test_multigrid_keeps_two_gpus_busy(pfhmc, write_config, read_history, data):
     assert 0 < hops <= 1.3 * 6236
     assert totals["host_waits"] / hops <= 6604 / 6236 / 4
     assert totals["nccl_all_reduces"] / hops <= 6176 / 6236 / 4
+    # No other solver runs. The blocks before the graph is recorded time the kernels.
+    [blocks] = [k["launches"] for name, k in counts["kernels"].items() if "GcrAdvance" in name]
+    assert 0 < blocks - totals["graph_launches"] <= 6 < totals["graph_launches"]
