@@ -79,6 +79,9 @@ struct Measurements {
     /// The greatest |r|/|b| at which rounding ended a solve short of its tolerance.
     std::optional<double> solver_floor{};
     std::vector<FailedMeasurement> failed{};  ///< their results are absent
+    /// The twisted masses that go with `kappa`. The correlators leave out the second.
+    double mu = 0;
+    std::optional<double> mu_delta{};
 };
 
 /// A warning about a setting that the user gave, and that the tuner finds unfit but may not change.

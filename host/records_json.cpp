@@ -62,6 +62,8 @@ void to_json(Json& json, const Measurements& measurements) {
     add("smeared_plaquette", measurements.smeared_plaquette);
     add("weight", measurements.weight);
     if (measurements.kappa > 0) json["kappa"] = measurements.kappa;
+    if (measurements.mu != 0) json["mu"] = measurements.mu;
+    add("mu_delta", measurements.mu_delta);
     add("ln_det_odd", measurements.ln_det_odd);
     if (measurements.spectrum) {
         json["lambda_min"] = measurements.spectrum->lambda_min;

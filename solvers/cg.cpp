@@ -35,7 +35,7 @@ public:
           lowest_(lowest_precision(options.precision)),
           precision_(systems_ ? systems_->first_precision() : lowest_),
           iteration_(workspace, precision_, options.op()),
-          ladder_(workspace, lowest_) {}
+          ladder_(workspace, lowest_, b.flavours()) {}
 
     ShiftedSolutions run() {
         start();
@@ -237,7 +237,7 @@ private:
     }
 
     void find_true_residual() {
-        Spinor residual(lattice_);
+        Spinor residual(b_.space());
         workspace_.dirac().apply_k(residual, *x_, options_.op(), {.scale = -1, .addend = &b_});
         ladder_.take_true(*iteration_.r, residual, &state_->sums[1]);
     }
@@ -313,7 +313,7 @@ ShiftedSolutions run_solve(Workspace& workspace, SolveOptions options, const Spi
         // The seed's residual can be replaced only if its solution is known.
         std::optional<Spinor> seed;
         if (is_bold && x == nullptr) {
-            seed.emplace(b.lattice());
+            seed.emplace(b.space());
             first.ends_with_shifts = true;
         }
         try {
@@ -333,7 +333,7 @@ ShiftedSolutions run_solve(Workspace& workspace, SolveOptions options, const Spi
 /// r = b − (K − z) x, adding this rank's |r|² to `norm`.
 Spinor shifted_residual(Dirac& dirac, const Operator& op, const Spinor& b, std::complex<double> z,
                         const Spinor& x, ExactSum* norm) {
-    Spinor r(b.lattice());
+    Spinor r(b.space());
     dirac.apply_k(r, x, op, {.scale = -1, .shift = z, .w = &x, .addend = &b, .sums = norm});
     return r;
 }
@@ -383,8 +383,9 @@ bool spectrum_is_within(Workspace& workspace, SolveOptions options, double lowes
     // |R(λ)| ≥ |R(z)| beyond it, so the shifted residual bounds the part of b on such eigenvectors.
     Lattice& lattice = workspace.lattice();
     const Range range(lattice, "range check");
-    const Spinor b = gaussian_spinor(lattice, {0, 0, NoiseStream::measurement});
-    options.tolerance = 1e-3 / std::sqrt(6 * lattice.sites());
+    const Spinor b =
+        gaussian_spinor(workspace.dirac().space(options.op()), {0, 0, NoiseStream::measurement});
+    options.tolerance = 1e-3 / std::sqrt(b.space().components());
     if (options.precision == SolverPrecision::Half) {
         // Rounding to 16 bits moves a singular value of M by less than this. They can therefore
         // clear a narrower range, and single precision decides what they do not clear.

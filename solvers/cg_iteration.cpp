@@ -5,14 +5,14 @@
 namespace pfhmc {
 
 CgIteration::CgIteration(Workspace& workspace, Precision precision, const Operator& op)
-    : x(&workspace.field(arithmetic_of(precision), 0)),
-      r(&workspace.field(precision, 1)),
-      p(&workspace.field(precision, 2)),
+    : x(&workspace.field(arithmetic_of(precision), 0, op.flavours())),
+      r(&workspace.field(precision, 1, op.flavours())),
+      p(&workspace.field(precision, 2, op.flavours())),
       workspace_(&workspace),
       op_(op),
-      image_(&workspace.field(precision, 3)),
-      halfway_(&workspace.field(precision, 4)),
-      divided_(op.has_site_term() ? &workspace.field(precision, 5) : nullptr) {}
+      image_(&workspace.field(precision, 3, op.flavours())),
+      halfway_(&workspace.field(precision, 4, op.flavours())),
+      divided_(op.has_site_term() ? &workspace.field(precision, 5, op.flavours()) : nullptr) {}
 
 void CgIteration::update_vectors(bool solutions_only) const {
     Lattice& lattice = workspace_->lattice();
@@ -29,7 +29,7 @@ void CgIteration::update_vectors(bool solutions_only) const {
         const CgUpdate<T> kernel{
             {}, state, view<RealOf<T>>(x), view<T>(p), view<T>(r), solutions_only, packer};
         launch(lattice, work, kernel,
-               over_one_parity(lattice, {}, solutions_only ? nullptr : &state->status.stop));
+               over_field(*p, {}, solutions_only ? nullptr : &state->status.stop));
     });
 }
 

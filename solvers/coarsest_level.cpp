@@ -8,14 +8,14 @@ CoarsestLevel::CoarsestLevel(LevelOperator& system)
     : Level(system), basis_([&] { return system.make_column(); }) {}
 
 void CoarsestLevel::set_up(const NoiseStream&, const Operator&) {
-    for (auto& [kappa, memory] : memories_) memory.forget();
+    for (auto& [key, memory] : memories_) memory.forget();
 }
 
 GcrMemory& CoarsestLevel::memory_of(const Operator& op) {
     const bool is_twisted = op.twist != 0;
-    const auto [entry, is_new] =
-        memories_.try_emplace(is_twisted ? std::nullopt : std::optional(op.kappa),
-                              basis_.residual().lattice(), [&] { return system().make_column(); });
+    const auto [entry, is_new] = memories_.try_emplace(
+        is_twisted ? std::nullopt : std::optional(Key(op.kappa, op.site_twist, op.rho)),
+        basis_.residual().lattice(), [&] { return system().make_column(); });
     if (is_twisted && std::exchange(last_twisted_, op) != op) entry->second.forget();
     return entry->second;
 }

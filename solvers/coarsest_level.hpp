@@ -4,6 +4,7 @@
 
 #include <map>
 #include <optional>
+#include <tuple>
 
 #include "kernels/fields/gcr_basis.hpp"
 #include "solvers/level.hpp"
@@ -32,8 +33,9 @@ private:
     SolverStatus run(GcrMemory& memory, double goal2, int most_blocks, const Operator& op);
 
     GcrBasis basis_;
-    /// By κ. Twisted operators are many, and share the one that has none.
-    std::map<std::optional<double>, GcrMemory> memories_;
+    /// By Key. The operators of a twisted K are many, and share the one that has none.
+    using Key = std::tuple<double, SiteTwist, double>;  ///< κ, the site twist and ρ
+    std::map<std::optional<Key>, GcrMemory> memories_;
     Operator last_twisted_;
     std::map<Operator, BlockLoop> loops_;
 };

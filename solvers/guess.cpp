@@ -10,7 +10,7 @@ void best_in_span(Dirac& dirac, const Operator& op, std::span<const Spinor* cons
     std::vector<Spinor> images;
     std::vector<std::pair<const Spinor*, const Spinor*>> pairs;
     for (const Spinor* field : fields) {
-        dirac.apply_m(images.emplace_back(b.lattice()), *field, op, Adjoint::No);
+        dirac.apply_m(images.emplace_back(b.space()), *field, op, Adjoint::No);
         pairs.emplace_back(field, &b);
     }
     for (std::size_t i = 0; i < n; ++i) {

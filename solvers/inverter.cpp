@@ -11,7 +11,8 @@ namespace {
 
 /// |M| ≤ 1 + 64κ² without a site term. With one, 3 allows for twice the top of K on rough fields.
 double bound_of_m(const Operator& op) {
-    return std::max(1 + 64 * op.kappa * op.kappa, op.has_site_term() ? 3.0 : 0.0);
+    return std::max(1 + 64 * op.kappa * op.kappa, op.has_site_term() ? 3.0 : 0.0) +
+           2 * std::abs(op.rho);
 }
 
 }  // namespace
@@ -95,7 +96,7 @@ Spinor Inverter::solve_in_two_steps(const Spinor& b, Spinor& x, double tolerance
                                     const Spinor* image, double image_share,
                                     double image_residual) {
     // b − Kx = (b − M†y) + M†(y − Mx), so each part takes half of the tolerance.
-    Spinor y(b.lattice());
+    Spinor y(b.space());
     if (image != nullptr) {
         assign(y, 1, *image);
     } else if (has_guess) {
@@ -116,7 +117,7 @@ Spinor Inverter::invert_k(const Spinor& b, double tolerance, const Spinor* image
 Inverter::Solution Inverter::invert_k_with_image(const Spinor& b, double tolerance,
                                                  double image_share, const Spinor* image,
                                                  double image_residual) {
-    Solution found{Spinor(b.lattice()), std::nullopt};
+    Solution found{Spinor(b.space()), std::nullopt};
     if (head_start_ && head_start_->image) image = &*head_start_->image;
     const auto predict = [&] {
         if (!head_start_) return guess_.predict(workspace_.dirac(), op_, b, found.x);
@@ -146,8 +147,8 @@ void Inverter::solve_normal_equations(const Spinor& b, Spinor& x, double toleran
     Spinor residual = copy_of(b);
     const double source2 = norm2(b);
     const double target = tolerance * std::sqrt(source2);
-    Spinor source(b.lattice());
-    Spinor correction(b.lattice());
+    Spinor source(b.space());
+    Spinor correction(b.space());
     set_zero(x);
     FloorWatch floor;
     for (int round = 0;; ++round) {
@@ -170,14 +171,14 @@ void Inverter::solve_normal_equations(const Spinor& b, Spinor& x, double toleran
 }
 
 Spinor Inverter::invert_m(const Spinor& b, double tolerance) {
-    Spinor x(b.lattice());
+    Spinor x(b.space());
     const auto by_bicgstab = [&] { solve_m(options(tolerance), Adjoint::No, b, x); };
     if (try_bicgstab(by_bicgstab)) return x;
     try {
         solve_normal_equations(b, x, tolerance);
     } catch (const SolverFailure&) {
         // K has the square of M's condition number, which can be beyond double precision.
-        if (!accepts_floor_ || uses_bicgstab()) throw;
+        if (!accepts_floor_ || uses_bicgstab() || !has_two_steps(op_)) throw;
         by_bicgstab();
     }
     return x;
@@ -185,13 +186,13 @@ Spinor Inverter::invert_m(const Spinor& b, double tolerance) {
 
 void Inverter::solve_m_adjoint(const Spinor& b, Spinor& y, const SolveOptions& chosen) {
     if (try_bicgstab([&] { solve_m(chosen, Adjoint::Yes, b, y); })) return;
-    Spinor x(b.lattice());
+    Spinor x(b.space());
     note_floor(solve_k(options(chosen.tolerance), b, x));
     workspace_.dirac().apply_m(y, x, op_, Adjoint::No);
 }
 
 Spinor Inverter::invert_m_adjoint(const Spinor& b, double tolerance) {
-    Spinor y(b.lattice());
+    Spinor y(b.space());
     solve_m_adjoint(b, y, options(tolerance));
     return y;
 }

@@ -37,8 +37,12 @@ public:
     void accept_floor() { accepts_floor_ = true; }
     /// The greatest |r|/|b| at which that floor has ended a solve, or 0.
     double highest_floor() const { return highest_floor_; }
-    /// A twisted K is no product of two factors, so it always takes CG.
-    bool uses_bicgstab() const { return settings_.method != SolverMethod::Cg && op_.twist == 0; }
+    /// Whether BiCGstab or multigrid can solve for K through M† and M. A twisted K is no product of
+    /// two factors, and only a rational function acts on two flavours.
+    static bool has_two_steps(const Operator& op) { return op.twist == 0 && op.flavours() == 1; }
+    bool uses_bicgstab() const {
+        return settings_.method != SolverMethod::Cg && has_two_steps(op_);
+    }
 
     /// Whether the next solve for K starts from earlier solutions.
     bool remembers() const { return head_start_ || !guess_.is_empty(); }

@@ -14,9 +14,9 @@ SpectrumEnds spectrum_ends(Dirac& dirac, const Operator& op, double residual, bo
     constexpr int most_iterations = 50000;
     Lattice& lattice = dirac.lattice();
     const Range range(lattice, "Lanczos");
-    SpinorBasis basis(lattice, lanczos_columns);
+    SpinorBasis basis(dirac.space(op), lanczos_columns);
     Spinor& w = basis[2];
-    assign(w, 1, gaussian_spinor(lattice, {0, 0, NoiseStream::measurement}));
+    assign(w, 1, gaussian_spinor(w.space(), {0, 0, NoiseStream::measurement}));
     double beta = std::sqrt(norm2(w));
 
     std::vector<double> diagonal;

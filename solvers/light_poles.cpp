@@ -35,8 +35,8 @@ Spinor invert_factors(Workspace& workspace, SolveOptions options, const Operator
     options.given_operator = factor;
     options.has_guess = false;
     options.tolerance = share / 2;
-    Spinor y(r.lattice());
-    Spinor z(r.lattice());
+    Spinor y(r.space());
+    Spinor z(r.space());
     const SolveReport first = workspace.multigrid().solve(options, Adjoint::Yes, r, y);
     workspace.multigrid().solve(options, Adjoint::No, y, z, first.source2);
     return z;
@@ -88,7 +88,7 @@ bool solve_twisted(Workspace& workspace, const SolveOptions& options, const Spin
     const Operator op = options.op();
     SolveOptions later = options;
     later.has_guess = true;
-    Spinor r(b.lattice());
+    Spinor r(b.space());
     for (int step = 0; step < most_corrections; ++step) {
         dirac.apply_k(r, x, op, {.scale = -1, .addend = &b});
         const std::pair<const Spinor*, const Spinor*> pairs[]{{&b, &b}, {&r, &r}};

@@ -1,5 +1,7 @@
 #include "solvers/multigrid.hpp"
 
+#include <set>
+
 #include "kernels/operators/derived_fields.hpp"
 #include "kernels/recurrences/status.hpp"
 #include "solvers/floor_watch.hpp"
@@ -33,9 +35,44 @@ Multigrid::Multigrid(Dirac& dirac)
             lattice_.coarse_shape()->vectors, coarse_),
       links_of_vectors_(lattice_) {}
 
-void Multigrid::count_fields(const CoarseShape& shape, int masses, FieldCounts& counts) {
+Multigrid::OfDoublet::OfDoublet(Dirac& dirac, Smoother& smoother, Aggregation& aggregation)
+    : system(dirac, 2),
+      transfer(aggregation),
+      coarse(aggregation.coarse_system(2)),
+      fine(system, CoarseShape::outer_depth, smoother, transfer, 0, coarse) {}
+
+MultigridLevel& Multigrid::level_for(const Operator& op) {
+    if (op.flavours() == 1) return fine_;
+    if (!of_doublet_) of_doublet_.emplace(dirac_, smoother_, aggregation_);
+    return of_doublet_->fine;
+}
+
+Operator Multigrid::target_for(const Operator& op) {
+    Operator target = op.twisted(0).with_rho(0);
+    target.site_twist.split.reset();
+    return target;
+}
+
+bool Multigrid::is_lighter(const Operator& a, const Operator& b) {
+    const auto mass = [](const Operator& op) {
+        return std::tuple(op.flavours(), -op.kappa, std::abs(op.site_twist.mu));
+    };
+    return mass(a) < mass(b);
+}
+
+void Multigrid::count_fields(const CoarseShape& shape, const std::vector<Operator>& operators,
+                             FieldCounts& counts) {
+    // The coarsest level remembers solutions for each mass, and once for all twisted K. The columns
+    // of a 1+1 doublet's level take as much as four masses.
+    std::set<std::tuple<double, double, double>> masses;
+    bool has_doublet = false;
+    for (const Operator& op : operators) {
+        has_doublet |= op.flavours() > 1;
+        for (const Operator& system : {op, op.mirrored()})
+            masses.emplace(system.kappa, system.site_twist.mu, system.rho);
+    }
     counts.multigrid = shape;
-    counts.coarse_masses = masses;
+    counts.coarse_masses = static_cast<int>(masses.size()) + 1 + (has_doublet ? 4 : 0);
     // Its vectors, and a solve's residual and correction. GCR's directions with a smoothing, the
     // smoother's fit, and the building of the coarse operator take turns.
     constexpr int busiest = std::max({Gcr::columns(CoarseShape::outer_depth) + 4,
@@ -44,12 +81,15 @@ void Multigrid::count_fields(const CoarseShape& shape, int masses, FieldCounts& 
     if (counts.half_spinors > 0) counts.half_spinors += PolynomialSmoother::fields;
     counts.double_spinors += fields_of_twisted_solve;
     ++counts.gauge;
+    if (!has_doublet) return;
+    counts.single_doublets += 2 + Gcr::columns(CoarseShape::outer_depth) + 5;
+    if (counts.half_spinors > 0) counts.half_doublets += 4;
+    counts.double_doublets += fields_of_twisted_solve;
 }
 
 void Multigrid::restart(const NoiseStream& noise, const std::optional<Operator>& lightest) {
     noise_ = noise;
-    target_ = lightest;
-    if (target_) target_->twist = 0;
+    target_ = lightest ? std::optional(target_for(*lightest)) : std::nullopt;
     is_set_up_ = false;
 }
 
@@ -64,6 +104,7 @@ void Multigrid::prepare(const Operator& op, SolverPrecision precision) {
     if (!(moved <= stale_distance)) {
         const NoiseStream noise{noise_.seed, noise_.trajectory, NoiseStream::multigrid};
         moved < foreign_distance ? fine_.improve_vectors(*target_) : fine_.set_up(noise, *target_);
+        if (of_doublet_) of_doublet_->fine.set_up(noise, *target_);
         links_of_vectors_.assign(links);
     }
     stamp_ = links.stamp();
@@ -73,15 +114,15 @@ void Multigrid::prepare(const Operator& op, SolverPrecision precision) {
 SolveReport Multigrid::solve(const SolveOptions& options, Adjoint adjoint, const Spinor& b,
                              Spinor& x, double reference2) {
     const Operator op = options.op();
-    const Operator system = op.twisted(adjoint == Adjoint::Yes ? -op.twist : op.twist);
+    const Operator system = adjoint == Adjoint::Yes ? op.mirrored() : op;
     if (!options.has_guess) set_zero(x);
     const Range range(lattice_, "multigrid");
     SolverStatus status{reference2 > 0 ? reference2 : norm2(b), 0, 0, Stop::Running};
     const double target2 = options.tolerance * options.tolerance * status.source2;
     const int most = std::min(options.max_iterations, most_outer_iterations);
     Spinor residual = copy_of(b);
-    Column r(lattice_);
-    Column correction(lattice_);
+    Column r(b.space());
+    Column correction(b.space());
     FloorWatch floor;
     SolverStatus least{0, HUGE_VAL, 0, Stop::Running};
     for (bool is_zero = !options.has_guess;; is_zero = false) {
@@ -107,7 +148,7 @@ SolveReport Multigrid::solve(const SolveOptions& options, Adjoint adjoint, const
         assign(scaled, 1 / size, residual);
         const double goal2 = std::max(single_reach2, 0.8 * target2 / status.residual2);
         const Gcr::Outcome outcome =
-            fine_.run_gcr(correction, false, r, goal2, most - status.iterations, system);
+            level_for(op).run_gcr(correction, false, r, goal2, most - status.iterations, system);
         status.iterations += outcome.iterations;
         if (!is_finite(outcome.reduction2) || outcome.iterations == 0) break;
         assign(residual, size, correction.spinor());

@@ -15,8 +15,14 @@ class Multigrid {
 public:
     explicit Multigrid(Dirac& dirac);
 
-    /// Adds its fields, for operators with so many different κ, to those of the other solvers.
-    static void count_fields(const CoarseShape& shape, int masses, FieldCounts& counts);
+    /// Adds its fields, for solves with these operators, to those of the other solvers.
+    static void count_fields(const CoarseShape& shape, const std::vector<Operator>& operators,
+                             FieldCounts& counts);
+
+    /// The operator on one flavour whose low modes it learns, when it is set up for this one.
+    static Operator target_for(const Operator& op);
+    /// Whether the first needs the low modes more than the second does.
+    static bool is_lighter(const Operator& a, const Operator& b);
 
     /// The next solve sets up anew, from this noise and for `lightest`, or else for its own
     /// operator.
@@ -30,6 +36,18 @@ public:
                       double reference2 = 0);
 
 private:
+    /// The levels for a 1+1 doublet, which borrow the basis and the coarse operator.
+    struct OfDoublet {
+        OfDoublet(Dirac& dirac, Smoother& smoother, Aggregation& aggregation);
+
+        FineSystem system;
+        BorrowedTransfer transfer;
+        CoarsestLevel coarse;
+        MultigridLevel fine;
+    };
+
+    MultigridLevel& level_for(const Operator& op);
+
     Dirac& dirac_;
     Lattice& lattice_;
     FineSystem fine_system_;
@@ -37,6 +55,7 @@ private:
     Aggregation aggregation_;
     CoarsestLevel coarse_;
     MultigridLevel fine_;
+    std::optional<OfDoublet> of_doublet_;
 
     NoiseStream noise_;
     std::optional<Operator> target_;

@@ -7,7 +7,7 @@
 namespace pfhmc {
 
 Spinor PolynomialSmoother::residual(const Column& x, const Column* b, const Operator& op) {
-    Spinor r(x.lattice(), precision);
+    Spinor r(x.space(), precision);
     if (b != nullptr && op.twist != 0) {
         Spinor source = copy_of(b->spinor(), Precision::Single);
         dirac_.add_twist(source, -1, x.spinor(), op);
@@ -30,8 +30,8 @@ PolynomialSmoother::Coefficients PolynomialSmoother::fit(Spinor r, int steps, co
     int count = 0;
     for (int k = 0; k <= steps; ++k) {
         if (k > 0) {
-            dirac_.apply_m(powers.emplace_back(lattice, precision), powers[k - 1], op, Adjoint::No,
-                           {.scale = -1, .addend = &powers[k - 1]});
+            dirac_.apply_m(powers.emplace_back(dirac_.space(op), precision), powers[k - 1], op,
+                           Adjoint::No, {.scale = -1, .addend = &powers[k - 1]});
         }
         for (const Spinor& earlier : powers)
             add_dot(earlier, powers[k], lattice.scratch_sums() + count++, 1);
@@ -55,8 +55,8 @@ PolynomialSmoother::Coefficients PolynomialSmoother::fit(Spinor r, int steps, co
 void PolynomialSmoother::correct(Column& x, const Spinor& r, const Coefficients& c,
                                  const Operator& op) {
     // Horner's rule, with each step in one pair of hops.
-    Spinor now(x.lattice(), precision);
-    Spinor next(x.lattice(), precision);
+    Spinor now(x.space(), precision);
+    Spinor next(x.space(), precision);
     assign(now, c.back(), r);
     for (std::size_t k = c.size() - 1; k-- > 0;) {
         dirac_.apply_m(next, now, op, Adjoint::No,

@@ -10,8 +10,8 @@ namespace pfhmc {
 class ResidualLadder {
 public:
     /// For an iteration that is, or may come to be, in this precision.
-    ResidualLadder(Workspace& workspace, Precision precision)
-        : workspace_(workspace), is_half_(precision == Precision::Half) {}
+    ResidualLadder(Workspace& workspace, Precision precision, int flavours = 1)
+        : workspace_(workspace), flavours_(flavours), is_half_(precision == Precision::Half) {}
 
     /// Whether the last residual was a true one.
     bool is_true() const { return is_true_; }
@@ -36,7 +36,7 @@ public:
             base2_ = status.residual2;
             return false;
         }
-        Spinor& residual = workspace_.field(Precision::Single, 2);
+        Spinor& residual = workspace_.field(Precision::Single, 2, flavours_);
         less_image(residual, base());
         assign(r, 1, residual, norm);
         is_true_ = false;
@@ -50,9 +50,10 @@ private:
     /// Single precision is trusted until the residual has fallen by the root of this.
     static constexpr double reach2 = 1e-6;
 
-    Spinor& base() const { return workspace_.field(Precision::Single, 1); }
+    Spinor& base() const { return workspace_.field(Precision::Single, 1, flavours_); }
 
     Workspace& workspace_;
+    int flavours_;
     bool is_half_;
     bool has_base_ = false;
     bool is_true_ = true;

@@ -29,9 +29,9 @@ double iterations_of_shift(std::complex<double> z, double tolerance) {
     return -std::log(tolerance) / std::max(rate, 1e-6);
 }
 
-std::vector<Spinor> zero_spinors(Lattice& lattice, std::size_t count, Precision precision) {
+std::vector<Spinor> zero_spinors(SpinorSpace space, std::size_t count, Precision precision) {
     std::vector<Spinor> fields;
-    for (std::size_t k = 0; k < count; ++k) set_zero(fields.emplace_back(lattice, precision));
+    for (std::size_t k = 0; k < count; ++k) set_zero(fields.emplace_back(space, precision));
     return fields;
 }
 
@@ -54,10 +54,11 @@ bool ShiftedSystems::may_be_bold(const SolveOptions& options, Shifts shifts) {
 
 void ShiftedSystems::set_up() {
     Lattice& lattice = workspace_.lattice();
+    const SpinorSpace space = workspace_.dirac().space(options_.op());
     const std::size_t count = shifts_.size();
     const Precision lowest = lowest_precision(options_.precision);
-    x_ = zero_spinors(lattice, count, Precision::Double);
-    if (lowest != Precision::Double) single_x_ = zero_spinors(lattice, count, Precision::Single);
+    x_ = zero_spinors(space, count, Precision::Double);
+    if (lowest != Precision::Double) single_x_ = zero_spinors(space, count, Precision::Single);
     std::vector<Shift> table(count);
     for (std::size_t k = 0; k < count; ++k) {
         const double reach = single_precision_reach(shifts_[k]);
@@ -73,7 +74,7 @@ void ShiftedSystems::set_up() {
         has_begun |= precision == first_;
         std::vector<Spinor>& directions = p_[static_cast<int>(precision)];
         for (std::size_t k = 0; k < count && has_begun; ++k) {
-            table[k].p[place] = directions.emplace_back(lattice, precision).data(precision);
+            table[k].p[place] = directions.emplace_back(space, precision).data(precision);
             if (precision == first_) set_zero(directions.back());
         }
         if (precision == lowest) break;
@@ -103,8 +104,8 @@ void ShiftedSystems::count_traffic(int first_iteration, int last_iteration,
         const double last =
             std::clamp<double>(iterations_of_shift(shifts_[k], options_.tolerance_of_shift(k)),
                                first_iteration, last_iteration);
-        workspace_.lattice().cost.bytes +=
-            std::llround(last - first_iteration) * 4 * traffic::spinor(precision);
+        workspace_.lattice().cost.bytes += std::llround(last - first_iteration) * 4 *
+                                           options_.op().flavours() * traffic::spinor(precision);
     }
 }
 

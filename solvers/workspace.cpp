@@ -32,9 +32,9 @@ void Workspace::count_fields(const Operator& op, SolverPrecision precision, bool
     counts.single_spinors += 2 + Dirac::fields_of_site_term(op);
 }
 
-Spinor& Workspace::field(Precision precision, int k) {
-    std::optional<Spinor>& field = fields_[static_cast<int>(precision)][k];
-    return field ? *field : field.emplace(lattice(), precision);
+Spinor& Workspace::field(Precision precision, int k, int flavours) {
+    std::optional<Spinor>& field = fields_[flavours - 1][static_cast<int>(precision)][k];
+    return field ? *field : field.emplace(SpinorSpace(lattice(), flavours), precision);
 }
 
 Multigrid& Workspace::multigrid() {
@@ -71,9 +71,11 @@ SolverStatus Workspace::iterate(Iteration kind, Precision precision, const Opera
     // The host's calls say nothing of how many iterations a GPU has run.
     const std::int64_t iterations = result.iterations - done;
     lattice().cost = before;
-    const std::int64_t bytes = 4 * traffic::hop(precision, op) +
-                               (kind == Iteration::Cg ? 8 : 15) * traffic::spinor(precision);
-    lattice().cost += {2 * iterations, 4 * iterations, 0, bytes * iterations};
+    const std::int64_t bytes =
+        4 * traffic::hop(precision, op) +
+        op.flavours() * (kind == Iteration::Cg ? 8 : 15) * traffic::spinor(precision);
+    lattice().cost +=
+        {2 * op.flavours() * iterations, 4 * op.flavours() * iterations, 0, bytes * iterations};
     return result;
 }
 

@@ -85,7 +85,7 @@ public:
 
     Dirac& dirac() const { return dirac_; }
     Lattice& lattice() const { return dirac_.lattice(); }
-    Spinor& field(Precision precision, int k);
+    Spinor& field(Precision precision, int k, int flavours = 1);
     /// On the device.
     CgState* cg_state() const { return static_cast<CgState*>(cg_state_.get()); }
     BiCgState* bicg_state() const { return static_cast<BiCgState*>(bicg_state_.get()); }
@@ -111,7 +111,7 @@ public:
 private:
     Dirac& dirac_;
     Buffer cg_state_, bicg_state_;
-    std::optional<Spinor> fields_[3][bicgstab_fields];
+    std::optional<Spinor> fields_[2][3][bicgstab_fields];  ///< by flavours and precision
     std::map<std::tuple<Iteration, Precision, Operator>, Replay> loops_;
     std::unique_ptr<Multigrid> multigrid_;
 };

@@ -8,7 +8,7 @@
 namespace pfhmc {
 namespace {
 
-/// S = −N_f Σ ln det A
+/// S = −N_f Σ ln det A, which for a twisted doublet of either kind is −Σ ln det Z.
 class SiteDeterminantTerm final : public QuarkTerm {
 public:
     SiteDeterminantTerm(const TermPlan& plan, Dirac& dirac)

@@ -1,6 +1,7 @@
 // The memory plan: how many fields of each kind a config holds at its busiest moment. Each class
 // counts its own, and they are put together here.
 #include <algorithm>
+#include <numbers>
 #include <set>
 
 #include "host/action/action_term.hpp"
@@ -41,59 +42,98 @@ void count_dynamics(const Config& config, const Plans& plans, FieldCounts& count
                                   std::ranges::any_of(plans, &TermPlan::has_single_force), counts);
 }
 
-/// The spinors of the terms or of the measurements, which take turns, and of the solvers.
-void count_spinors(const Config& config, const Plans& plans, FieldCounts& counts) {
-    const MeasureRequest& measured = config.measure.request;
-    const Operator op = valence_quark(measured.kappa).op(config.dirac);
-    TermFields most{.doubles = (measures_solves(config) ? Propagator::fields : fields_for_spectra) +
-                               Dirac::fields_of_site_term(op)};
+/// The spinors with so many flavours of the terms or of the measurements, which take turns, and of
+/// the solvers.
+FieldCounts count_spinors(const Config& config, const Plans& plans, int flavours) {
+    const bool solves = measures_solves(config) && flavours == 1;
+    bool is_needed =
+        solves ||
+        (config.measure.request.spectrum &&
+         measured_quark(config, config.measure.request).op(config.dirac).flavours() == flavours);
+    Operator op = measured_quark(config, config.measure.request).op(config.dirac);
+    TermFields most;
     bool has_shifts = false;
-    bool has_bicgstab = measures_solves(config);
+    bool has_bicgstab = solves;
     for (const TermPlan& plan : plans) {
+        if (!plan.has_quarks() || plan.op().flavours() != flavours) continue;
+        is_needed = true;
+        if (plan.op().has_site_term()) op = plan.op();
         most = most + fields_of_term(plan);
         has_shifts |= plan.solves().has_shifts;
-        has_bicgstab |= plan.has_quarks() && plan.config.solver.method != SolverMethod::Cg;
+        has_bicgstab |= flavours == 1 && plan.config.solver.method != SolverMethod::Cg;
     }
-    if (most.held == 0 && !measures_solves(config) && !measured.spectrum) return;
-    if (measured.spectrum || config.checks.spectrum_every > 0)
-        counts.basis_columns = lanczos_columns;
+    FieldCounts counts;
+    if (!is_needed) return counts;
+    most = most + TermFields{.doubles = (solves ? Propagator::fields : fields_for_spectra) +
+                                        Dirac::fields_of_site_term(op)};
     const SolverPrecision precision = config.solver.precision;
-    counts.double_spinors += most.held + most.doubles;
-    if (precision != SolverPrecision::Double) counts.single_spinors += most.singles;
-    if (precision == SolverPrecision::Half) counts.half_spinors += most.halves;
+    // Multiplying by a twisted site term takes one more field.
+    counts.double_spinors = most.held + most.doubles + (op.site_twist.is_present() ? 1 : 0);
+    if (precision != SolverPrecision::Double) counts.single_spinors = most.singles;
+    if (precision == SolverPrecision::Half) counts.half_spinors = most.halves;
     Workspace::count_fields(op, precision, has_bicgstab, has_shifts, counts);
+    return counts;
 }
 
-void count_multigrid(const Config& config, const Plans& plans, FieldCounts& counts) {
-    std::set<double> kappas;
-    if (measures_solves(config) && config.solver.method == SolverMethod::Multigrid)
-        kappas.insert(config.measure.request.kappa);
-    for (const TermPlan& plan : plans) {
-        if (plan.config.solver.method == SolverMethod::Multigrid)
-            kappas.insert({plan.kappa, plan.heavy_kappa});
+FieldCounts count_spinors(const Config& config, const Plans& plans) {
+    FieldCounts counts = count_spinors(config, plans, 1);
+    const FieldCounts doublets = count_spinors(config, plans, 2);
+    counts.double_doublets = doublets.double_spinors;
+    counts.single_doublets = doublets.single_spinors;
+    counts.half_doublets = doublets.half_spinors;
+    // The links and blocks of a precision are counted where it has spinors.
+    for (const auto kind :
+         {&FieldCounts::double_spinors, &FieldCounts::single_spinors, &FieldCounts::half_spinors}) {
+        if (doublets.*kind > 0) counts.*kind = std::max(counts.*kind, 1);
     }
-    if (kappas.empty()) return;
-    // A term without a heavy mass has 0 for it. That place stands for all twisted operators.
-    kappas.insert(0);
-    Multigrid::count_fields(
-        settle_shape(config.lattice, {config.solver.block, config.solver.vectors}),
-        static_cast<int>(kappas.size()), counts);
+    if (counts.double_spinors > 0 &&
+        (config.measure.request.spectrum || config.checks.spectrum_every > 0))
+        counts.basis_columns = lanczos_columns * (counts.double_doublets > 0 ? 2 : 1);
+    return counts;
 }
 
-int count_site_terms(const Config& config, const Plans& plans) {
+/// Those that multigrid solves with.
+std::vector<Operator> coarse_operators(const Config& config, const Plans& plans) {
+    std::vector<Operator> operators;
+    if (measures_solves(config) && config.solver.method == SolverMethod::Multigrid) {
+        operators.push_back(
+            measured_quark(config, config.measure.request).of_pion().op(config.dirac));
+        for (const QuarkConfig& quark : config.quarks) {
+            if (quark.mu0 == 0 || config.measure.request.reweighting == 0) continue;
+            const Operator op = quark.op(config.dirac);
+            operators.insert(operators.end(),
+                             {op.with_rho(0), op.with_rho(std::numbers::sqrt2 * op.rho)});
+        }
+    }
+    for (const TermPlan& plan : plans) {
+        if (plan.config.solver.method != SolverMethod::Multigrid) continue;
+        operators.push_back(plan.op());
+        if (plan.heavy_kappa > 0) operators.push_back(plan.heavy_op());
+        if (plan.has_regulator) operators.push_back(plan.twist_block().heavy_op());
+    }
+    return operators;
+}
+
+std::set<SiteTerm> site_terms_of(const Config& config, const Plans& plans,
+                                 const std::vector<Operator>& coarse) {
     std::set<SiteTerm> site_terms;
     for (const TermPlan& plan : plans) {
         if (plan.has_quarks()) site_terms.insert(plan.op().site_term());
     }
-    if (const double kappa = config.measure.request.kappa; kappa > 0)
-        site_terms.insert(valence_quark(kappa).op(config.dirac).site_term());
-    return static_cast<int>(site_terms.size());
+    const MeasureRequest& request = config.measure.request;
+    const QuarkConfig measured = measured_quark(config, request);
+    if (request.kappa > 0) site_terms.insert(measured.op(config.dirac).site_term());
+    if (request.pion) site_terms.insert(measured.of_pion().op(config.dirac).site_term());
+    if (!coarse.empty())
+        site_terms.insert(
+            Multigrid::target_for(std::ranges::min(coarse, Multigrid::is_lighter)).site_term());
+    return site_terms;
 }
 
 FieldCounts fields_of_settled(const Config& config) {
     const bool has_chain = config.gauge.integration.steps > 0;
     const Plans plans = has_chain ? plan_terms(config) : Plans();
-    FieldCounts counts;
+    FieldCounts counts = count_spinors(config, plans);
     if (config.gauge.c1 != 0) counts.halo_depth = 2;
     if (has_chain) {
         count_dynamics(config, plans, counts);
@@ -102,9 +142,13 @@ FieldCounts fields_of_settled(const Config& config) {
         counts.gauge = 4;
         counts.double_algebra = config.measure.request.flow > 0 ? 1 : 0;
     }
-    count_spinors(config, plans, counts);
-    count_multigrid(config, plans, counts);
-    DerivedFields::count_fields(config.dirac, count_site_terms(config, plans), counts);
+    const std::vector<Operator> coarse = coarse_operators(config, plans);
+    if (!coarse.empty()) {
+        Multigrid::count_fields(
+            settle_shape(config.lattice, {config.solver.block, config.solver.vectors}), coarse,
+            counts);
+    }
+    DerivedFields::count_fields(config.dirac, site_terms_of(config, plans, coarse), counts);
     return counts;
 }
 
@@ -120,6 +164,7 @@ FieldCounts fields_needed(const Config& config) {
     counts.gauge += 2;
     // It tries a head start, whatever the scheme.
     if (!config.quarks.empty()) ++counts.double_spinors;
+    if (counts.double_doublets > 0) ++counts.double_doublets;
     return counts;
 }
 

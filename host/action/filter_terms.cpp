@@ -5,9 +5,9 @@
 namespace pfhmc {
 namespace {
 
-/// A single flavour's polynomial is about K^−½, and a doublet's about K⁻¹.
+/// The polynomial of a single flavour or a 1+1 doublet is about K^−½, and a doublet's about K⁻¹.
 bool approximates_root(const TermPlan& plan) {
-    return plan.flavours == 1;
+    return plan.flavours == plan.op().flavours();
 }
 
 std::string name_of_polynomial(const TermPlan& plan) {
@@ -67,7 +67,6 @@ void PolynomialTerm::heat_bath(Spinor eta) {
 }
 
 double PolynomialTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
-    Lattice& lattice = dirac_.lattice();
     const Precision precision = force_precision(accuracy);
     // ψ_k is φ after k factors of h, and χ_k is hφ after the adjoints of the factors beyond the
     // k-th. Then δS = 2 Re Σ_k scale · χ_k† δK ψ_{k−1}.
@@ -75,7 +74,7 @@ double PolynomialTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
     std::vector<Stages> of_psi;
     psi.push_back(copy_of(phi_, precision));
     for (const std::complex<double> z : h_.roots) {
-        Spinor next(lattice, precision);
+        Spinor next(phi_.space(), precision);
         of_psi.push_back(dirac_.stages(psi.back(), op_, &next, factor_of(h_, z, psi.back())));
         psi.push_back(std::move(next));
     }
@@ -83,7 +82,7 @@ double PolynomialTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
     const double action = accuracy == Accuracy::Action ? norm2(chi) : 0;
     if (derivative == nullptr) return action;
 
-    Spinor next(lattice, precision);
+    Spinor next(phi_.space(), precision);
     for (std::size_t k = h_.roots.size(); k-- > 0;) {
         const Stages of_chi = dirac_.stages(chi, op_, k > 0 ? &next : nullptr,
                                             factor_of(h_, std::conj(h_.roots[k]), chi));
@@ -102,7 +101,7 @@ const TermDescription correction_description{
     .solves =
         [](const TermPlan& plan) {
             return TermSolves{
-                .for_force = true, .in_two_steps = !plan.is_reweighted(), .has_shifts = true};
+                .for_force = true, .in_two_steps = plan.twisted_mass == 0, .has_shifts = true};
         },
     .fields = [](const TermPlan& plan) { return fields_of_pole_term(plan, plan.order, 0); },
     .force_precision = precision_of_solved_force,

@@ -9,21 +9,35 @@ namespace {
 
 TermFields fields_of_mass_term(const TermPlan& plan) {
     // It holds φ, the guess, and either η or a head start. A force adds W†φ, a start for
-    // its first solve and a left vector.
+    // its first solve and a left vector, and a step in ρ two more.
     const SolverSettings& solver = plan.config.solver;
     const int eta = solver.method == SolverMethod::Cg ? 0 : 1;
+    const int of_rho = plan.heavy_rho ? 2 : 0;
     return {.held = 1 + solver.guess + std::max(eta, fields_of_head_start(plan)),
-            .doubles = Inverter::fields_of_solve(plan.op(), solver) + 2 + eta,
-            .singles = plan.has_single_force() ? 5 : 0};
+            .doubles = Inverter::fields_of_solve(plan.op(), solver) + 2 + eta + of_rho,
+            .singles = plan.has_single_force() ? 5 + of_rho : 0};
 }
 
-/// The force is about proportional to 1 − κ′²/κ², and this is 1 for close masses.
-double force_share(double heavy_kappa, double kappa) {
-    return 16 * (1 - std::pow(heavy_kappa / kappa, 2));
+/// The force is about proportional to the step, and this is 1 for close masses.
+double force_share(const MassStep& step) {
+    return 16 * step.size();
 }
 
 double share_of_mass_term(const TermPlan& plan) {
-    return force_share(plan.heavy_kappa, plan.kappa);
+    return force_share(MassStep(plan));
+}
+
+/// A filter's ρ, or else κ.
+std::string mass_text(double kappa, std::optional<double> rho) {
+    return rho ? fmt::format("ρ{}", std::abs(*rho)) : fmt::format("{}", kappa);
+}
+
+std::string light_text(const TermPlan& plan) {
+    return mass_text(plan.kappa, plan.rho);
+}
+
+std::string heavy_text(const TermPlan& plan) {
+    return mass_text(plan.heavy_kappa, plan.heavy_rho);
 }
 
 double relative_force_of_mass_term(const TermPlan& plan) {
@@ -32,7 +46,8 @@ double relative_force_of_mass_term(const TermPlan& plan) {
 
 /// Of two solves, only the first goes on to the action's tolerance.
 double last_force_share_of_mass_term(const TermPlan& plan) {
-    const bool is_one_solve = plan.config.solver.method == SolverMethod::Cg || plan.is_reweighted();
+    const bool is_one_solve =
+        plan.config.solver.method == SolverMethod::Cg || plan.twisted_mass > 0;
     const double digits = digits_of_action(plan);
     return is_one_solve ? digits : std::min(digits, (1 + digits) / 2);
 }
@@ -40,12 +55,12 @@ double last_force_share_of_mass_term(const TermPlan& plan) {
 }  // namespace
 
 const TermDescription determinant_description{
-    .name = [](const TermPlan& plan) { return fmt::format("det({})", plan.kappa); },
-    .formula = [](const TermPlan& plan) { return fmt::format("φ† K({})⁻¹ φ", plan.kappa); },
+    .name = [](const TermPlan& plan) { return fmt::format("det({})", light_text(plan)); },
+    .formula = [](const TermPlan& plan) { return fmt::format("φ† K({})⁻¹ φ", light_text(plan)); },
     // A twisted K is no product of two factors.
     .solves =
         [](const TermPlan& plan) {
-            return TermSolves{.for_force = true, .in_two_steps = !plan.is_reweighted()};
+            return TermSolves{.for_force = true, .in_two_steps = plan.twisted_mass == 0};
         },
     .fields = fields_of_mass_term,
     .force_precision = precision_of_solved_force,
@@ -58,11 +73,11 @@ const TermDescription determinant_description{
 const TermDescription mass_ratio_description{
     .name =
         [](const TermPlan& plan) {
-            return fmt::format("ratio({}/{})", plan.heavy_kappa, plan.kappa);
+            return fmt::format("ratio({}/{})", heavy_text(plan), light_text(plan));
         },
     .formula =
         [](const TermPlan& plan) {
-            return fmt::format("φ† M({0}) K({1})⁻¹ M({0})† φ", plan.heavy_kappa, plan.kappa);
+            return fmt::format("φ† M({0}) K({1})⁻¹ M({0})† φ", heavy_text(plan), light_text(plan));
         },
     // The heat bath solves with W†, which has no twist.
     .solves = [](const TermPlan&) { return TermSolves{.for_force = true, .in_two_steps = true}; },
@@ -74,9 +89,14 @@ const TermDescription mass_ratio_description{
     .make = make_of_class<MassTerm>,
 };
 
+MassStep::MassStep(const TermPlan& plan)
+    : c(std::pow(plan.heavy_kappa / plan.kappa, 2)),
+      rho(plan.heavy_rho ? *plan.heavy_rho - c * plan.op().rho : 0) {}
+
 MassTerm::MassTerm(const TermPlan& plan, Workspace& workspace)
     : PseudofermionTerm(plan, workspace, plan.twisted_mass),
-      heavy_(plan.op().with_hops_at(plan.heavy_kappa)),
+      heavy_(plan.heavy_op()),
+      step_(plan),
       heavy_inverter_(workspace, heavy_, plan.config.solver) {}
 
 void MassTerm::forget() {
@@ -89,9 +109,9 @@ void MassTerm::heat_bath(Spinor eta) {
     draw_with_covariance_k(phi_, eta);
     const double goal = 0.4 * tolerance(Accuracy::Action);
     if (has_close_masses()) {
-        Spinor solution(dirac_.lattice());
-        assign(solution, 1 / hop_ratio(), eta);
-        heavy_inverter_.finish_m_adjoint(phi_, solution, goal, 1 - hop_ratio());
+        Spinor solution(phi_.space());
+        assign(solution, 1 / step_.c, eta);
+        heavy_inverter_.finish_m_adjoint(phi_, solution, goal, step_.size());
         phi_ = std::move(solution);
     } else if (is_ratio()) {
         phi_ = heavy_inverter_.invert_m_adjoint(phi_, goal);
@@ -107,17 +127,17 @@ Inverter::Solution MassTerm::solve(const Spinor& b, Accuracy accuracy) {
         return inverter.invert_k_with_image(b, goal, image_share(goal), &*eta_);
     if (!has_close_masses() || !inverter.uses_bicgstab() || inverter.remembers())
         return inverter.invert_k_with_image(b, goal, image_share(goal));
-    Spinor start(dirac_.lattice());
-    assign(start, hop_ratio(), phi_);
-    return inverter.invert_k_with_image(b, goal, image_share(goal), &start, 1 - hop_ratio());
+    Spinor start(phi_.space());
+    assign(start, step_.c, phi_);
+    return inverter.invert_k_with_image(b, goal, image_share(goal), &start, step_.size());
 }
 
 double MassTerm::force_goal(Accuracy accuracy) const {
-    return tolerance(accuracy, force_share(heavy_.kappa, op_.kappa));
+    return tolerance(accuracy, force_share(step_));
 }
 
 double MassTerm::image_share(double goal) const {
-    return std::min(1.0, std::max(1 - hop_ratio(), tolerance(Accuracy::Action) / goal));
+    return std::min(1.0, std::max(step_.size(), tolerance(Accuracy::Action) / goal));
 }
 
 std::pair<Inverter::Solution, std::optional<Spinor>> MassTerm::solve_for_action(const Spinor& b) {
@@ -164,11 +184,12 @@ double MassTerm::derive(Accuracy accuracy, QuarkDerivative* derivative) {
     dirac_.apply_m(stages.image, x, stages.odd, op_, Adjoint::No);
     const double action = has_action ? action_from(b, x, stages.image, std::move(tight_image)) : 0;
     if (derivative != nullptr) {
-        // δW = c δM, so δS = 2 Re (cφ − Mx)† δM x.
+        // δS = 2 Re (cφ − Mx)† δM x, and what the step in ρ adds to δW.
         Spinor y = solution.image ? std::move(*solution.image) : copy_of(stages.image);
-        combine(y, hop_ratio(), phi_, -1, y);
+        combine(y, step_.c, phi_, -1, y);
         if (precision != Precision::Double) y = copy_of(y, precision);
         derivative->add(op_, 1, dirac_.extend_left(y, stages.image_odd, op_), x, stages);
+        derivative->add_rho(op_, step_.rho, phi_, x);
     }
     return action;
 }

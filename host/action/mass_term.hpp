@@ -6,7 +6,17 @@
 
 namespace pfhmc {
 
-/// S = φ† W K⁻¹ W† φ for det K / det J, where W is M at a heavier mass. The plain determinant
+/// W = cM + 1 − c + iργ5 B_e⁻¹, where c = κ′²/κ².
+struct MassStep {
+    explicit MassStep(const TermPlan& plan);
+
+    /// About |W − cM|.
+    double size() const { return 1 - c + std::abs(rho); }
+
+    double c, rho;
+};
+
+/// S = φ† W K⁻¹ W† φ for det K / det J, where W is M at a heavier mass or ρ. The plain determinant
 /// φ† K⁻¹ φ is the case κ′ = 0, in which W = 1. A twisted mass adds m² to K.
 class MassTerm final : public PseudofermionTerm {
 public:
@@ -26,17 +36,16 @@ private:
     double action_from(const Spinor& b, const Spinor& x, const Spinor& m_x,
                        std::optional<Spinor> y);
     double force_goal(Accuracy accuracy) const;
-    /// The force's cφ − Mx is only (c − 1) M†⁻¹φ, so Mx must be more accurate than x by that
-    /// factor.
+    /// The force's cφ − Mx is only M†⁻¹(cM − W)†φ, so Mx must be more accurate than x by the
+    /// size of the step.
     double image_share(double goal) const;
 
-    /// c = κ′²/κ², with which W = cM + 1 − c.
-    double hop_ratio() const { return std::pow(heavy_.kappa / op_.kappa, 2); }
     /// If so, cφ is a good start for M†⁻¹W†φ.
-    bool has_close_masses() const { return hop_ratio() > 0.5; }
+    bool has_close_masses() const { return step_.size() < 0.5; }
     bool is_ratio() const { return heavy_.kappa > 0; }
 
     Operator heavy_;
+    MassStep step_;
     Inverter heavy_inverter_;
     /// η is M†⁻¹ W† φ on the links of the heat bath, so it waits here for the first solve.
     std::optional<Spinor> eta_;

@@ -12,7 +12,7 @@ TermFields fields_of_pole_term(const TermPlan& plan, int shifts, int sources) {
     const int stages_of_pair = 2 * (4 + Dirac::fields_of_site_term(op));
     // A twisted heat bath holds η₂ and an image.
     return {.held = 1 + solver.guess + fields_of_head_start(plan),
-            .doubles = solve + sources + (plan.is_reweighted() ? 2 : 0),
+            .doubles = solve + sources + (plan.twisted_mass > 0 ? 2 : 0),
             .singles = std::max(2 * shifts, plan.has_single_force() ? stages_of_pair : 0),
             .halves = plan.order + static_cast<int>(plan.factors.size())};
 }
@@ -54,7 +54,7 @@ PoleTerm::Solutions PoleTerm::solve_poles_to(Accuracy accuracy, std::vector<doub
     }
     const double of_unshifted = tolerances.back();
     tolerances.pop_back();
-    Spinor unshifted(dirac_.lattice());
+    Spinor unshifted(phi_.space());
     Solutions x = inverter_for(accuracy).invert_shifted(phi_, shifts, of_unshifted, &unshifted,
                                                         std::move(tolerances));
     x.push_back(std::move(unshifted));
@@ -62,7 +62,7 @@ PoleTerm::Solutions PoleTerm::solve_poles_to(Accuracy accuracy, std::vector<doub
 }
 
 void PoleTerm::add_to_action(std::complex<double> weight, const Spinor& a, const Spinor& b) {
-    Spinor weighted(dirac_.lattice());
+    Spinor weighted(phi_.space());
     assign(weighted, weight, b);
     add_dot(a, weighted, dirac_.lattice().scratch_sums(), 1);
 }

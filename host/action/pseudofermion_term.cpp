@@ -11,7 +11,7 @@ PseudofermionTerm::PseudofermionTerm(const TermPlan& plan, Workspace& workspace,
       kappa_(plan.kappa),
       settings_(plan.config.solver),
       inverter_(workspace, op_, settings_),
-      phi_(workspace.lattice()),
+      phi_(workspace.dirac().space(op_)),
       force_precision_(plan.force_precision()) {}
 
 void PseudofermionTerm::take_solver_of(const TermPlan& plan) {
@@ -39,7 +39,7 @@ Inverter& PseudofermionTerm::inverter_for(Accuracy accuracy) {
 double PseudofermionTerm::refresh(const GaugeField& links, const NoiseStream& noise) {
     forget();
     noise_ = noise;
-    Spinor eta = gaussian_spinor(dirac_.lattice(), noise);
+    Spinor eta = gaussian_spinor(phi_.space(), noise);
     const double action = always_sets_drawn_action() ? 0 : norm2(eta);
     refresh_from(links, std::move(eta));
     return drawn_action_.value_or(action);
@@ -66,7 +66,7 @@ double PseudofermionTerm::evaluate(Accuracy, AlgebraField*) {
 Spinor PseudofermionTerm::second_noise() const {
     NoiseStream stream = noise_;
     stream.purpose += NoiseStream::second_noise;
-    return gaussian_spinor(dirac_.lattice(), stream);
+    return gaussian_spinor(phi_.space(), stream);
 }
 
 void PseudofermionTerm::draw_with_covariance_k(Spinor& xi, const Spinor& eta) {
@@ -77,7 +77,7 @@ void PseudofermionTerm::draw_with_covariance_k(Spinor& xi, const Spinor& eta) {
     // ξ†x = η†Mx + m η₂†x for x = K⁻¹ξ.
     const Spinor x = inverter_for(Accuracy::Action).invert_k(xi, tolerance(Accuracy::Action));
     inverter_.forget();
-    Spinor image(dirac_.lattice());
+    Spinor image(phi_.space());
     dirac_.apply_m(image, x, op_, Adjoint::No);
     const std::pair<const Spinor*, const Spinor*> pairs[] = {{&eta, &image}, {&second, &x}};
     const std::vector<std::complex<double>> products = dots(pairs);

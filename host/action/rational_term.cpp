@@ -162,7 +162,7 @@ std::vector<Spinor> RationalTerm::solve(const Spinor& b, const std::vector<doubl
         others.emplace_back(shifts.back() - shifts[j]);
     SolverSettings settings = settings_;
     settings.guess = 0;
-    Spinor last(dirac_.lattice());
+    Spinor last(phi_.space());
     std::vector<Spinor> x = Inverter(workspace_, op_.twisted(std::sqrt(shifts.back())), settings)
                                 .invert_shifted(b, others, of_last, &last, std::move(tolerances));
     x.push_back(std::move(last));
@@ -173,7 +173,7 @@ void RationalTerm::heat_bath(Spinor eta) {
     // On pairs of fields Q = ((0, M†), (−M, 0)) is anti-Hermitian, and g = Π (√b − Q)/(√a − Q) has
     // g†g = 1/f. The upper half of g (η, η₂) is χ = η + Σ s_j (K + a_j)⁻¹ (√a_j η + M†η₂).
     first_solutions_.clear();
-    Spinor image(dirac_.lattice());
+    Spinor image(phi_.space());
     dirac_.apply_m(image, second_noise(), op_, Adjoint::Yes);
     const std::vector<double> root_a = square_roots(a_);
     const std::vector<double> root_b = square_roots(b_);

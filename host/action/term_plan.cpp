@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <numbers>
 #include <stdexcept>
 #include <tuple>
 #include <utility>
@@ -31,27 +32,32 @@ std::vector<TermPlan> plan_doublet(const QuarkConfig& quark) {
     filters.push_back(FilterConfig::mass(quark.kappa, quark.term));
     FilterConfig before;
     for (const FilterConfig& filter : filters) {
-        const auto add = [&](TermKind kind, double kappa) -> TermPlan& {
-            return terms.emplace_back(quark_term(kind, filter.term, quark, kappa));
+        const auto add = [&](TermKind kind, const FilterConfig& mass) -> TermPlan& {
+            TermPlan& term =
+                terms.emplace_back(quark_term(kind, filter.term, quark, quark.kappa_of(mass)));
+            term.rho = quark.rho_of(mass);
+            return term;
         };
         if (filter.is_polynomial()) {
-            add(TermKind::Polynomial, quark.kappa_of_polynomials()).order = filter.order;
+            add(TermKind::Polynomial, quark.heaviest_mass()).order = filter.order;
             terms.back().lower_order = before.order;
         } else if (before.is_polynomial()) {
-            add(TermKind::Correction, filter.kappa).order = before.order;
-        } else if (before.is_mass()) {
-            add(TermKind::MassRatio, filter.kappa).heavy_kappa = before.kappa;
+            add(TermKind::Correction, filter).order = before.order;
+        } else if (before.is_mass() || before.is_twist()) {
+            add(TermKind::MassRatio, filter).heavy_kappa = quark.kappa_of(before);
+            terms.back().heavy_rho = quark.rho_of(before);
         } else {
-            add(TermKind::Determinant, filter.kappa);
+            add(TermKind::Determinant, filter);
         }
         before = filter;
     }
     terms.back().twisted_mass = quark.twisted_mass;
+    terms.back().has_regulator = quark.mu0 > 0;
     return terms;
 }
 
 /// The first block after the polynomial divides by it.
-std::vector<TermPlan> plan_single_flavour(const QuarkConfig& quark, const Config& config) {
+std::vector<TermPlan> plan_rational(const QuarkConfig& quark, const Config& config) {
     std::vector<TermPlan> terms;
     std::vector<FilterConfig> filters = quark.filters;
     filters.push_back(FilterConfig::cut_at(0, quark.term));
@@ -90,14 +96,20 @@ TermPlan plan_gauge(const GaugeConfig& gauge) {
 TermPlan described(TermPlan term, const std::string& prefix = "") {
     term.name = prefix + term.description().name(term);
     term.formula = term.description().formula(term);
-    if (term.is_reweighted()) {
+    if (term.twisted_mass > 0) {
         term.formula += fmt::format(
             " with K + m² for the K that is inverted, + χ† (K + 2m²)/(K + m²) χ, m = {}",
             term.twisted_mass);
     }
-    if (term.has_site_determinant)
-        term.formula +=
-            fmt::format(", − {} Σ ln det A({})", term.flavours, term.op().site_term().kappa);
+    if (term.has_regulator) {
+        term.formula += fmt::format(
+            " with openQCD's twist ρ = m, + χ† M(√2 m) K(m)⁻¹ M(√2 m)† χ, m = {}", term.op().rho);
+    }
+    if (term.has_site_determinant) {
+        const SiteTerm a = term.op().site_term();
+        term.formula += a.twist2 ? fmt::format(", − Σ ln det Z({})", a.kappa)
+                                 : fmt::format(", − {} Σ ln det A({})", term.flavours, a.kappa);
+    }
     return term;
 }
 
@@ -131,10 +143,21 @@ GaugeAction TermPlan::gauge_action() const {
     return action;
 }
 
+Operator TermPlan::op_at(double hops, std::optional<double> own_rho) const {
+    const Operator with_hops = quark ? quark->with_hops_at(hops) : hops;
+    return own_rho ? with_hops.with_rho(*own_rho) : with_hops;
+}
+
 TermPlan TermPlan::twist_block() const {
     TermPlan block = *this;
-    block.kind = TermKind::Rational;
     block.order = 0;
+    if (has_regulator) {
+        block.kind = TermKind::MassRatio;
+        block.heavy_kappa = kappa;
+        block.heavy_rho = std::numbers::sqrt2 * op().rho;
+        return block;
+    }
+    block.kind = TermKind::Rational;
     block.factors = {{2 * twisted_mass * twisted_mass, twisted_mass * twisted_mass}};
     return block;
 }
@@ -144,12 +167,13 @@ std::vector<TermPlan> plan_terms(const Config& config) {
     for (std::size_t k = 0; k < config.quarks.size(); ++k) {
         const QuarkConfig& quark = config.quarks[k];
         std::vector<TermPlan> own =
-            quark.is_rational() ? plan_single_flavour(quark, config) : plan_doublet(quark);
+            quark.is_rational() ? plan_rational(quark, config) : plan_doublet(quark);
         // Loose solves miss the lowest modes, whose displacement keeps a long step stable.
         own.back().config.solver.displacement_slack = 1;
-        // The exponential form has a constant determinant.
+        // Without a twist the exponential form has a constant determinant.
         own.front().has_site_determinant =
-            config.dirac.c_sw != 0 && config.dirac.clover == CloverForm::Standard;
+            config.dirac.c_sw != 0 &&
+            (config.dirac.clover == CloverForm::Standard || quark.mu != 0);
         for (TermPlan& term : own) {
             term.quark = quark.op(config.dirac);
             terms.push_back(

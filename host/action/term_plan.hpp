@@ -41,6 +41,10 @@ struct TermPlan {
     /// The config's whole gauge action, of which `beta`, `c1` and `c_g` replace those members.
     GaugeAction gauge{};
     double lowest_mode = 0;  ///< the lower end of a single flavour's range
+    /// The ρ of the term's operator and of a ratio's heavy one, where that is not the quark's own.
+    std::optional<double> rho{}, heavy_rho{};
+    /// Whether it is the last term of a quark whose own ρ is openQCD's regulator.
+    bool has_regulator = false;
 
     const TermDescription& description() const;
     TermSolves solves() const { return description().solves(*this); }
@@ -51,10 +55,12 @@ struct TermPlan {
     bool has_quarks() const { return kind != TermKind::Gauge; }
     /// Whether it is a polynomial, or divides by one.
     bool has_polynomial() const { return order > 0; }
-    bool is_reweighted() const { return twisted_mass > 0; }
+    bool is_reweighted() const { return twisted_mass > 0 || has_regulator; }
     GaugeAction gauge_action() const;
-    Operator op() const { return quark ? quark->with_hops_at(kappa) : kappa; }
-    /// The block (K + 2m²)/(K + m²) that goes with a twisted mass.
+    Operator op() const { return op_at(kappa, rho); }
+    Operator heavy_op() const { return op_at(heavy_kappa, heavy_rho); }
+    Operator op_at(double hops, std::optional<double> own_rho) const;
+    /// The part (K + 2m²)/(K + m²) that goes with a twisted mass, or the like of a regulator.
     TermPlan twist_block() const;
 };
 

@@ -48,6 +48,8 @@ void find_in_measure(const Config& config, Sentences& found) {
     const double usual_kappa = default_measured_kappa(config);
     note(found, request.kappa != usual_kappa && !request.pion && !request.spectrum, "measure.kappa",
          "without measure.pion or measure.spectrum");
+    note(found, request.quark > 0 && !request.pion && !request.spectrum, "measure.quark",
+         "without measure.pion or measure.spectrum");
     const int usual_time = default_source_time(config.lattice, config.time_boundary);
     note(found, request.source_time != usual_time && !request.pion, "measure.source_time",
          "without measure.pion");
@@ -92,7 +94,7 @@ void find_in_checks(const Config& config, Sentences& found) {
          "without a polynomial filter. measure.spectrum records the spectrum");
     note(found,
          !config.checks.range && std::ranges::none_of(config.quarks, &QuarkConfig::is_rational),
-         "checks.range", "without a single flavour");
+         "checks.range", "without a single flavour or a 1+1 doublet");
 }
 
 void find_in_dirac(const Config& config, Sentences& found) {

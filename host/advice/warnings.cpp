@@ -22,11 +22,12 @@ void warn_of_measurements(const Config& config, Warnings& warnings) {
         warnings.push_back(fmt::format(
             "measure.kappa = {} is no quark's kappa, so the pion and the spectrum are partially "
             "quenched. Remove the key to measure at {}",
-            request.kappa, quarks[0].kappa));
+            request.kappa, default_measured_kappa(config)));
     }
     if (config.is_reweighted() && (request.reweighting == 0 || config.measure.every == 0)) {
         warnings.emplace_back(
-            "means over a chain with a twisted_mass need its weights, and none are measured: set "
+            "means over a chain with a twisted_mass or mu0 need its weights, and none are "
+            "measured: set "
             "measure.reweighting and measure.every");
     }
 }

@@ -212,7 +212,8 @@ void add_pion(MeasuredAnalysis& analysis, const Sample& sample) {
 void analyse_correlators(MeasuredAnalysis& analysis) {
     const auto has_pion = [](const MeasuredField& f) { return !f.sources.empty(); };
     const auto alike = [](const MeasuredField& a, const MeasuredField& b) {
-        return a.kappa == b.kappa && a.sources.front().pion.size() == b.sources.front().pion.size();
+        return a.kappa == b.kappa && a.mu == b.mu &&
+               a.sources.front().pion.size() == b.sources.front().pion.size();
     };
     const Sample sample = analysis.like_the_last("values of kappa", has_pion, alike);
     if (sample.fields().empty()) return;

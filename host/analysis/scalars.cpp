@@ -34,7 +34,9 @@ void add_scalar(MeasuredAnalysis& analysis, std::size_t index) {
     const Sample sample = analysis.like_the_last(
         fmt::format("values of kappa for {}", kind.name),
         [&](const MeasuredField& f) { return f.scalars[index].has_value(); },
-        [&](const auto& a, const auto& b) { return !has_kappa || a.kappa == b.kappa; });
+        [&](const auto& a, const auto& b) {
+            return !has_kappa || (a.kappa == b.kappa && a.mu == b.mu);
+        });
     if (sample.fields().empty()) return;
     const Observable mean =
         sample.mean([&](const MeasuredField& f) { return f.scalars[index].value_or(0); });

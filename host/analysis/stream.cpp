@@ -97,6 +97,7 @@ MeasuredField read_field(const Json& line, const AnalysisOptions& options) {
         if (line.contains(name)) field.scalars[i] = json_lines::number(line, name);
     }
     if (line.contains("kappa")) field.kappa = json_lines::number(line, "kappa");
+    if (line.contains("mu")) field.mu = json_lines::number(line, "mu");
     field.plaquette_slices = json_lines::numbers(line, "plaquette_slices");
     field.sources = read_sources(line);
     read_flow(line, options, field);

@@ -72,6 +72,7 @@ struct MeasuredField {
     std::vector<double> charges{};                        ///< at each flow time
     std::optional<std::complex<double>> polyakov{};
     std::array<std::optional<double>, scalar_kinds.size()> scalars{};
+    double mu = 0;  ///< the twisted mass that goes with `kappa`
 };
 
 /// The fields on which one kind of measurement failed.

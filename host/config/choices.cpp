@@ -38,7 +38,7 @@ bool has_open_tolerances(const Config& config) {
 
 bool has_same_filters(const QuarkConfig& a, const QuarkConfig& b) {
     return std::ranges::equal(a.filters, b.filters, [](const auto& x, const auto& y) {
-        return x.order == y.order && x.kappa == y.kappa && x.cut == y.cut;
+        return x.order == y.order && x.kappa == y.kappa && x.cut == y.cut && x.rho == y.rho;
     });
 }
 

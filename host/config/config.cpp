@@ -38,9 +38,31 @@ Config read_root(const ConfigEntry& root, ConfigUse use) {
 
 }  // namespace
 
-double QuarkConfig::kappa_of_polynomials() const {
-    const auto mass = std::ranges::find_if(filters, &FilterConfig::is_mass);
-    return mass == filters.end() ? kappa : mass->kappa;
+Operator QuarkConfig::op(const DiracAction& dirac) const {
+    const SiteTwist twist{2 * kappa * mu,
+                          mu_delta ? std::optional(2 * kappa * *mu_delta) : std::nullopt};
+    return Operator(kappa, dirac, twist).with_rho(2 * kappa * mu0);
+}
+
+FilterConfig QuarkConfig::heaviest_mass() const {
+    const auto first = std::ranges::find_if(
+        filters, [](const FilterConfig& f) { return f.is_mass() || f.is_twist(); });
+    return first == filters.end() ? FilterConfig::mass(kappa, term) : *first;
+}
+
+Operator QuarkConfig::op_of_polynomials(const DiracAction& dirac) const {
+    const Operator with_hops = op(dirac).with_hops_at(kappa_of_polynomials());
+    return with_hops.with_rho(rho_of(heaviest_mass()).value_or(with_hops.rho));
+}
+
+std::optional<double> QuarkConfig::rho_of(const FilterConfig& filter) const {
+    return filter.is_twist() ? std::optional(mu < 0 ? -filter.rho : filter.rho) : std::nullopt;
+}
+
+QuarkConfig QuarkConfig::of_pion() const {
+    QuarkConfig quark = *this;
+    quark.mu_delta.reset();
+    return quark;
 }
 
 bool Config::is_reweighted() const {
@@ -52,7 +74,16 @@ Ellipse default_ellipse(const DiracAction& dirac) {
 }
 
 double default_measured_kappa(const Config& config) {
-    return config.quarks.empty() ? 0 : config.quarks[0].kappa;
+    const int quark = config.measure.request.quark;
+    return quark < std::ssize(config.quarks) ? config.quarks[quark].kappa : 0;
+}
+
+QuarkConfig measured_quark(const Config& config, const MeasureRequest& request) {
+    QuarkConfig quark = valence_quark(request.kappa);
+    if (request.quark >= std::ssize(config.quarks)) return quark;
+    quark.mu = config.quarks[request.quark].mu;
+    quark.mu_delta = config.quarks[request.quark].mu_delta;
+    return quark;
 }
 
 int default_source_time(const Extents& lattice, TimeBoundary boundary) {

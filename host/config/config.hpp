@@ -75,20 +75,23 @@ struct TermConfig {
     OpenSettings open{};
 };
 
-/// A polynomial filter, a mass filter or a cut, and the term that it closes. Each has one of the
-/// three numbers, and the others are 0.
+/// A polynomial filter, a mass filter, a twisted one or a cut, and the term that it closes. Each
+/// has one of the four numbers, and the others are 0.
 struct FilterConfig {
     int order = 0;
     double kappa = 0;
     TermConfig term;
     double cut = 0;
+    double rho = 0;
 
     static FilterConfig polynomial(int order, const TermConfig& term) { return {order, 0, term}; }
     static FilterConfig mass(double kappa, const TermConfig& term) { return {0, kappa, term}; }
     static FilterConfig cut_at(double shift, const TermConfig& term) { return {0, 0, term, shift}; }
+    static FilterConfig twist(double rho, const TermConfig& term) { return {0, 0, term, 0, rho}; }
     bool is_polynomial() const { return order > 0; }
     bool is_mass() const { return kappa > 0; }
     bool is_cut() const { return cut > 0; }
+    bool is_twist() const { return rho > 0; }
 };
 
 /// An interval that holds the spectrum of K.
@@ -97,28 +100,46 @@ struct SpectralRange {
     double highest = 0;
 };
 
-/// A doublet has polynomial filters by ascending order, and then masses by ascending κ. A single
-/// flavour has at most one polynomial, and then cuts at falling shifts.
+/// A doublet has polynomial filters by ascending order, and then masses by ascending κ or twists by
+/// falling ρ. A single flavour or a 1+1 doublet has at most one polynomial, and then cuts at
+/// falling shifts.
 struct QuarkConfig {
     double kappa = 0;
     Ellipse ellipse;
     std::vector<FilterConfig> filters;
     TermConfig term;
     int flavours = 2;
-    SpectralRange range{};    ///< only a single flavour has one
+    SpectralRange range{};    ///< only a rational quark has one
     double twisted_mass = 0;  ///< m of a doublet's reweighting
     OpenSplitting open{};
+    /// The bare twisted mass, the split that makes a 1+1 doublet, and openQCD's regulator. None has
+    /// the factor 2κ.
+    double mu = 0;
+    std::optional<double> mu_delta{};
+    double mu0 = 0;
 
     /// The Dirac operator of this quark. Every operator of a run is made here.
-    Operator op(const DiracAction& dirac) const { return {kappa, dirac}; }
-    bool is_doublet() const { return flavours == 2; }
+    Operator op(const DiracAction& dirac) const;
+    /// Whether it is two flavours of equal mass.
+    bool is_doublet() const { return !is_rational(); }
     /// Whether its weight is a rational function, which has a range and is split by cuts.
-    bool is_rational() const { return flavours == 1; }
-    /// Whether a twisted mass keeps the chain from its lowest modes, so that means need a weight.
-    bool is_reweighted() const { return twisted_mass > 0; }
+    bool is_rational() const { return flavours == 1 || mu_delta; }
+    /// Whether a regulator keeps the chain from its lowest modes, so that means need a weight.
+    bool is_reweighted() const { return twisted_mass > 0 || mu0 > 0; }
     bool has_polynomial() const { return !filters.empty() && filters.front().is_polynomial(); }
-    /// Polynomials act on the heaviest operator: that of the first mass filter, or else its own.
-    double kappa_of_polynomials() const;
+    /// Polynomials act on the heaviest operator: that of the first mass or twisted filter, or else
+    /// its own.
+    FilterConfig heaviest_mass() const;
+    double kappa_of_polynomials() const { return kappa_of(heaviest_mass()); }
+    Operator op_of_polynomials(const DiracAction& dirac) const;
+    /// The κ of such a filter's operator, and its ρ if that is not the quark's. It has the sign of
+    /// μ.
+    double kappa_of(const FilterConfig& filter) const {
+        return filter.is_mass() ? filter.kappa : kappa;
+    }
+    std::optional<double> rho_of(const FilterConfig& filter) const;
+    /// A pion is of one mass, so it leaves out the split.
+    QuarkConfig of_pion() const;
 };
 
 /// A quark that is only measured.
@@ -180,7 +201,7 @@ struct OutputConfig {
 
 /// What to measure beside the plaquette, the link trace and the Polyakov loop.
 struct MeasureRequest {
-    double kappa = 0;  ///< for the spectrum and the pion; a config's default is the first quark's
+    double kappa = 0;  ///< for the spectrum and the pion; a config's default is that of `quark`
     bool spectrum = false;
     bool pion = false;
     double flow = 0;  ///< flow time to reach; 0 for no flow
@@ -190,6 +211,7 @@ struct MeasureRequest {
     int reweighting = 0;   ///< noise vectors for the weight of each twisted-mass doublet
     /// Whether a measurement that fails is listed in the result, where it would else throw.
     bool lists_failures = false;
+    int quark = 0;  ///< whose twisted masses the spectrum and the pion take
 };
 
 /// 0, or the middle between open boundaries.
@@ -226,8 +248,10 @@ struct Config {
     bool is_reweighted() const;
 };
 
-/// The first quark's κ, or 0.
+/// The κ of the quark that `measure.quark` names, or 0.
 double default_measured_kappa(const Config& config);
+/// The quark of the spectrum: the request's κ with its quark's twisted masses, and no regulator.
+QuarkConfig measured_quark(const Config& config, const MeasureRequest& request);
 
 /// Calls `change` with each term's settings and its place: the gauge term, and then each quark's
 /// from the ultraviolet to the infrared.

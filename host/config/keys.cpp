@@ -169,8 +169,13 @@ Keys filter() {
             "quark's κ")
             .by_default("none")
             .with(OmitsDefault),
+        Key("rho", &FilterConfig::rho, limits::twist_of_filter, Role::Algorithm,
+            "ρ of a doublet's [twisted filter](twisted.md#filters), which holds the factor 2κ as "
+            "tmLQCD's does. Twisted filters stand in place of mass filters, by falling ρ")
+            .by_default("none")
+            .with(OmitsDefault),
         Key("cut", &FilterConfig::cut, limits::cut, Role::Algorithm,
-            "Takes those of a single flavour's remaining factors whose shifts lie above it")
+            "Takes those of a rational function's remaining factors whose shifts lie above it")
             .by_default("none")
             .with(OmitsDefault),
     };
@@ -194,13 +199,27 @@ Keys quark() {
             Role::Action, "2 for a doublet, or 1 for a [single flavour](#a-single-flavour)"),
         Key("kappa", &QuarkConfig::kappa, limits::kappa, Role::Action, "The hopping parameter κ")
             .with(Required),
+        Key("mu", &QuarkConfig::mu, limits::twist, Role::Action,
+            "The bare [twisted mass](twisted.md) aμ of a doublet, without the factor 2κ. With "
+            "`mu_delta` it is μ_σ")
+            .with(OmitsDefault),
+        Key("mu_delta", &QuarkConfig::mu_delta, limits::twist, Role::Action,
+            "μ_δ, which makes a [1+1 doublet](twisted.md#the-11-doublet), even if it is 0. That "
+            "has a `range` and cuts, as a single flavour does")
+            .by_default("none")
+            .with(OmitsDefault),
+        Key("mu0", &QuarkConfig::mu0, limits::twisted_mass, Role::Action,
+            "[openQCD's regulator](twisted.md#the-regulators) μ₀ of a doublet, in its units. Means "
+            "then need [the weight](measurements.md#the-twisted-mass-weight)")
+            .with(OmitsDefault),
         Key("twisted_mass", &QuarkConfig::twisted_mass, limits::twisted_mass, Role::Action,
-            "m of a doublet's reweighting, which is 2κμ₀ in openQCD's terms. Means then need [the "
-            "weight](measurements.md#the-twisted-mass-weight)")
+            "m of another regulator, K + m². It is not openQCD's if there is a clover term, and it "
+            "is slower. Means need the weight too")
             .with(OmitsDefault),
         Key("range", &QuarkConfig::range, Values::list(2, limits::eigenvalue, "[lowest, highest]"),
-            Role::Algorithm, "An interval around the spectrum of a single flavour's K")
-            .by_default("required with 1 flavour, without `hmc.tune`")
+            Role::Algorithm,
+            "An interval around the spectrum of K, for a single flavour or a 1+1 doublet")
+            .by_default("required for those, without `hmc.tune`")
             .tunable(&OpenSplitting::range)
             .written_if([](const Place& p) { return p.part<QuarkConfig>().range.highest > 0; }),
         Key("ellipse", &QuarkConfig::ellipse, ellipse(),
@@ -307,9 +326,13 @@ Keys measure() {
             "The Wilson flow time to reach; 0 for no flow"),
         Key("flow_step", &MeasureRequest::flow_step, limits::flow_step, Role::Measurement,
             "The flow time between results. A coarse step is integrated in parts"),
+        Key("quark", &MeasureRequest::quark, limits::quark, Role::Measurement,
+            "The entry of `quarks`, from 0, whose κ and twisted masses the spectrum and the pion "
+            "take")
+            .with(OmitsDefault),
         Key("kappa", &MeasureRequest::kappa, limits::kappa, Role::Measurement,
             "κ of the spectrum and the pion. A quenched run needs it for either")
-            .by_default("the first quark's")
+            .by_default("that of `quark`")
             .with(OmitsDefault),
         Key("source_time", &MeasureRequest::source_time, special_values::times(), Role::Measurement,
             "The time slice of the point source, which must not be an open boundary")
@@ -322,7 +345,8 @@ Keys measure() {
             "Random wall sources on random time slices, in place of the point source")
             .with(OmitsDefault),
         Key("reweighting", &MeasureRequest::reweighting, special_values::sources_or_flag(),
-            Role::Measurement, "Noise vectors for the weight of each doublet with a `twisted_mass`")
+            Role::Measurement,
+            "Noise vectors for the weight of each doublet with `mu0` or `twisted_mass`")
             .with(OmitsDefault),
     };
 }
@@ -336,7 +360,7 @@ Keys checks() {
             "Trajectories between tests that the spectrum lies in the filter's ellipse; 0 for "
             "never"),
         Key("range", &ChecksConfig::range, Values::flag(), Role::Running,
-            "Whether a spectrum outside a single flavour's `range` stops the run before the field "
+            "Whether a spectrum outside a quark's `range` stops the run before the field "
             "is kept")
             .with(OmitsDefault),
     };

@@ -50,6 +50,9 @@ inline constexpr NumberRange c_sw{0, 10};
 /// Up to here the series for the exponential of a stout step is exact to rounding.
 inline constexpr NumberRange rho{0, 0.15, true};
 inline constexpr NumberRange twisted_mass{0, 1};
+inline constexpr NumberRange twist{-2, 2};
+inline constexpr NumberRange twist_of_filter{0, 4, true};
+inline constexpr CountRange quark{0, terms - 2};
 /// The widest range has 48 factors, so with any polynomial a solve has at most 256 shifts.
 inline constexpr NumberRange eigenvalue{1e-12, 1000};
 inline constexpr NumberRange cut{0, 1e6, true};

@@ -28,7 +28,7 @@ std::string nearest_orders(int order, int p) {
 /// For the first filter, `previous` has the order 0 of the polynomial 1.
 void check_order(const Entry& entry, int order, const FilterConfig& previous) {
     const int p = previous.order;
-    if (previous.is_mass()) {
+    if (previous.is_mass() || previous.is_twist()) {
         entry.refuse("the filters are out of order. Polynomials come before mass filters.");
     }
     if (order <= p) {
@@ -60,25 +60,46 @@ void check_filter_kappa(const Entry& entry, double kappa, const FilterConfig& pr
     }
 }
 
-void check_doublet_filter(const Entry& entry, const FilterConfig& filter,
-                          const FilterConfig& previous, double quark_kappa) {
-    if (filter.is_cut()) {
-        entry["cut"].refuse(
-            R"(is for a single flavour. A doublet's filters are "polynomial" and "kappa".)");
+void check_filter_rho(const Entry& entry, double rho, const FilterConfig& previous,
+                      const QuarkConfig& quark) {
+    if (const double own = quark.op({}).rho; rho <= own) {
+        entry.refuse(fmt::format("{} must be above the regulator's twist, 2κ mu0 = {}.", rho, own));
     }
-    if (filter.is_polynomial()) check_order(entry["polynomial"], filter.order, previous);
-    if (filter.is_mass()) check_filter_kappa(entry["kappa"], filter.kappa, previous, quark_kappa);
+    if (previous.is_twist() && rho >= previous.rho) {
+        entry.refuse(
+            fmt::format("the filters are out of order. {} must be below the rho before it, {}.",
+                        rho, previous.rho));
+    }
 }
 
-void check_single_flavour_filter(const Entry& entry, const FilterConfig& filter,
-                                 const FilterConfig& previous) {
-    if (filter.is_mass()) {
-        entry["kappa"].refuse(R"(a single flavour takes no mass filter. Split it with "cut".)");
+void check_doublet_filter(const Entry& entry, const FilterConfig& filter,
+                          const FilterConfig& previous, const QuarkConfig& quark) {
+    if ((filter.is_mass() && previous.is_twist()) || (filter.is_twist() && previous.is_mass())) {
+        entry.refuse(R"(a doublet takes filters by "kappa" or by "rho", and not both.)");
+    }
+    if (filter.is_twist()) check_filter_rho(entry["rho"], filter.rho, previous, quark);
+    if (filter.is_cut()) {
+        entry["cut"].refuse(
+            R"(is for a single flavour or a 1+1 doublet. A doublet's filters are "polynomial", "kappa" and "rho".)");
+    }
+    if (filter.is_polynomial()) check_order(entry["polynomial"], filter.order, previous);
+    if (filter.is_mass()) check_filter_kappa(entry["kappa"], filter.kappa, previous, quark.kappa);
+}
+
+const char* rational_name(const QuarkConfig& quark) {
+    return quark.mu_delta ? "1+1 doublet" : "single flavour";
+}
+
+void check_rational_filter(const Entry& entry, const FilterConfig& filter,
+                           const FilterConfig& previous, const QuarkConfig& quark) {
+    if (filter.is_mass() || filter.is_twist()) {
+        entry[filter.is_mass() ? "kappa" : "rho"].refuse(fmt::format(
+            R"(a {} takes no mass filter. Split it with "cut".)", rational_name(quark)));
     }
     if (filter.is_polynomial()) {
         if (previous.is_polynomial() || previous.is_cut()) {
-            entry["polynomial"].refuse(
-                "a single flavour takes one polynomial at most, as its first filter.");
+            entry["polynomial"].refuse(fmt::format(
+                "a {} takes one polynomial at most, as its first filter.", rational_name(quark)));
         }
         check_order(entry["polynomial"], filter.order, {});
     } else if (previous.is_cut() && filter.cut >= previous.cut) {
@@ -93,25 +114,27 @@ void check_filters(const std::vector<Entry>& entries, const Place& place) {
     FilterConfig previous;
     for (std::size_t k = 0; k < entries.size(); ++k) {
         FilterConfig& filter = quark.filters[k];
-        if (filter.is_polynomial() + filter.is_mass() + filter.is_cut() != 1) {
-            entries[k].refuse(R"(a filter has exactly one of "polynomial", "kappa" and "cut".)");
+        if (filter.is_polynomial() + filter.is_mass() + filter.is_twist() + filter.is_cut() != 1) {
+            entries[k].refuse(
+                R"(a filter has exactly one of "polynomial", "kappa", "rho" and "cut".)");
         }
-        quark.is_rational() ? check_single_flavour_filter(entries[k], filter, previous)
-                            : check_doublet_filter(entries[k], filter, previous, quark.kappa);
+        quark.is_rational() ? check_rational_filter(entries[k], filter, previous, quark)
+                            : check_doublet_filter(entries[k], filter, previous, quark);
         check_steps(entries[k]["steps"], place.within(filter));
         previous = filter;
     }
 }
 
-void check_range(const Entry& entry, const SpectralRange& range, double kappa) {
+void check_range(const Entry& entry, const QuarkConfig& quark, const Config& config) {
+    const SpectralRange& range = quark.range;
     if (!entry.is_present()) {
         entry.refuse(fmt::format(
-            "is missing. A single flavour needs [lowest, highest] around the spectrum of K.\n"
+            "is missing. A {} needs [lowest, highest] around the spectrum of K.\n"
             "  Measure it on a field of the ensemble, or of one like it, with\n"
-            "    pfhmc measure FILE --config CONFIG --spectrum --kappa {}\n"
+            "    pfhmc measure FILE --config CONFIG --spectrum --quark {}\n"
             "  and take half the lowest eigenvalue and twice the highest. With no field yet, start "
             "wide: [1e-5, 10], or leave it to hmc.tune.",
-            kappa));
+            rational_name(quark), &quark - config.quarks.data()));
     }
     if (range.lowest >= range.highest) {
         entry.refuse(fmt::format("the lowest eigenvalue, {}, must be below the highest, {}.",
@@ -137,6 +160,32 @@ void check_cuts(const std::vector<Entry>& filters, const QuarkConfig& quark,
         "{} leaves {} term with no factor of the rational function.\n"
         "  Each term needs one of its shifts, which are {:.3g}.",
         quark.filters[filter].cut, block < cuts ? "its" : "the quark's", fmt::join(shifts, ", ")));
+}
+
+void check_twists(const Entry& entry, const QuarkConfig& quark) {
+    const char* const regulator = quark.mu0 > 0 ? "mu0" : "twisted_mass";
+    if (quark.flavours == 1 && (quark.mu != 0 || quark.mu_delta || quark.is_reweighted())) {
+        entry[quark.mu != 0    ? "mu"
+              : quark.mu_delta ? "mu_delta"
+                               : regulator]
+            .refuse("is for a doublet, and this is a single flavour.");
+    }
+    if (quark.mu_delta && quark.mu == 0) {
+        entry["mu_delta"].refuse("needs a mu other than 0, which is μ_σ of the 1+1 doublet.");
+    }
+    if (quark.mu0 > 0 && quark.twisted_mass > 0) {
+        entry["mu0"].refuse(
+            "and twisted_mass are two regulators, and a doublet takes one. mu0 is openQCD's.");
+    }
+    if (quark.mu != 0 && quark.is_reweighted()) {
+        entry[regulator].refuse(
+            "regulates an untwisted doublet, and this one has a twisted mass, mu.");
+    }
+    if (quark.op({}).site_twist.square() <= -1) {
+        entry["mu_delta"].refuse(
+            "is so far above mu that the site term has no inverse: (2κ)² (mu_delta² − mu²) must be "
+            "below 1.");
+    }
 }
 
 }  // namespace
@@ -167,11 +216,10 @@ void check_quark(const Entry& entry, const Place& place) {
     constexpr SpectralRange starting_range{1e-5, 10};
     auto& quark = place.part<QuarkConfig>();
     const Extents& lattice = place.config().lattice;
-    if (!quark.is_doublet() && quark.is_reweighted()) {
-        entry["twisted_mass"].refuse("is for a doublet, and this is a single flavour.");
-    }
+    check_twists(entry, quark);
     if (!quark.is_rational() && entry["range"].is_present()) {
-        entry["range"].refuse(R"(is for a single flavour. Remove it, or add "flavours": 1.)");
+        entry["range"].refuse(
+            R"(is for a single flavour or a 1+1 doublet. Remove it, or add "flavours": 1.)");
     }
     const std::vector<Entry> filters = entry["filters"].items(limits::terms);
     check_filters(filters, place);
@@ -182,7 +230,7 @@ void check_quark(const Entry& entry, const Place& place) {
         if (!fit_cuts(quark, lattice)) check_cuts(filters, quark, lattice);
     } else if (quark.is_rational() &&
                (place.use == ConfigUse::Run || entry["range"].is_present())) {
-        check_range(entry["range"], quark.range, quark.kappa);
+        check_range(entry["range"], quark, place.config());
         if (place.use == ConfigUse::Run) check_cuts(filters, quark, lattice);
     }
 }

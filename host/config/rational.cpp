@@ -55,9 +55,9 @@ Zolotarev zolotarev(const SpectralRange& range, int order) {
     return result;
 }
 
-int rational_order(const SpectralRange& range, const Extents& lattice) {
-    // δ ≈ 4 exp(−(2n + 1) π² / ln(16 hi/lo)), and the weight varies by δ (6V)^½.
-    const double error = 1e-4 / std::sqrt(6 * static_cast<double>(volume(lattice)));
+int rational_order(const SpectralRange& range, const Extents& lattice, int flavours) {
+    // δ ≈ 4 exp(−(2n + 1) π² / ln(16 hi/lo)), and the weight varies by δ (6V flavours)^½.
+    const double error = 1e-4 / std::sqrt(6 * flavours * static_cast<double>(volume(lattice)));
     const double parts = std::log(4 / error) * std::log(16 * range.highest / range.lowest) /
                          (std::numbers::pi * std::numbers::pi);
     return static_cast<int>(std::ceil((parts - 1) / 2));
@@ -65,7 +65,8 @@ int rational_order(const SpectralRange& range, const Extents& lattice) {
 
 std::vector<std::vector<RationalFactor>> rational_blocks(const QuarkConfig& quark,
                                                          const Extents& lattice) {
-    const Zolotarev r = zolotarev(quark.range, rational_order(quark.range, lattice));
+    const Zolotarev r =
+        zolotarev(quark.range, rational_order(quark.range, lattice, quark.flavours));
     std::vector<std::vector<RationalFactor>> blocks;
     auto first = r.factors.begin();
     for (const FilterConfig& filter : quark.filters) {

@@ -22,7 +22,7 @@ struct Zolotarev {
 Zolotarev zolotarev(const SpectralRange& range, int order);
 
 /// The least order at which the weight that R leaves out varies by under 1e-4 on this lattice.
-int rational_order(const SpectralRange& range, const Extents& lattice);
+int rational_order(const SpectralRange& range, const Extents& lattice, int flavours = 1);
 
 /// The factors of a single flavour's R that each cut takes, and then the rest. Some may be empty.
 std::vector<std::vector<RationalFactor>> rational_blocks(const QuarkConfig& quark,

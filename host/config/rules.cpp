@@ -17,7 +17,6 @@ void start_gauge(const Place& place) {
 
 void start_measure(const Place& place) {
     Config& config = place.config();
-    config.measure.request.kappa = default_measured_kappa(config);
     config.measure.request.source_time = default_source_time(config.lattice, config.time_boundary);
 }
 
@@ -119,8 +118,14 @@ void check_output(const ConfigEntry& entry, const Place& place) {
 }
 
 void check_measure(const ConfigEntry& entry, const Place& place) {
-    const Config& config = place.config();
-    const MeasureRequest& request = config.measure.request;
+    Config& config = place.config();
+    MeasureRequest& request = config.measure.request;
+    if (request.quark > 0 && request.quark >= std::ssize(config.quarks)) {
+        entry["quark"].refuse(
+            fmt::format("{} is no entry of quarks, which has {} and counts from 0.", request.quark,
+                        config.quarks.size()));
+    }
+    if (!entry["kappa"].is_present()) request.kappa = default_measured_kappa(config);
     const ConfigEntry time = entry["source_time"];
     const int last = config.lattice[3] - 1;
     if (config.time_boundary == TimeBoundary::Open && request.source_time % last == 0) {
@@ -132,7 +137,7 @@ void check_measure(const ConfigEntry& entry, const Place& place) {
     }
     if (request.reweighting > 0 && !config.is_reweighted()) {
         entry["reweighting"].refuse(
-            "no quark has a twisted_mass, so there is no weight to measure.");
+            "no quark has a twisted_mass or mu0, so there is no weight to measure.");
     }
     if (place.use == ConfigUse::Run && (request.spectrum || request.pion) && request.kappa == 0) {
         entry["kappa"].refuse("is missing. With no quarks, the spectrum and the pion need it.");

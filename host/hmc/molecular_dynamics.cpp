@@ -8,6 +8,7 @@
 #include "kernels/operators/quark_derivative.hpp"
 #include "solvers/cg.hpp"
 #include "solvers/lanczos.hpp"
+#include "solvers/multigrid.hpp"
 
 namespace pfhmc {
 
@@ -50,7 +51,7 @@ void MolecularDynamics::restart_multigrid(std::uint64_t seed, std::int64_t traje
     std::optional<Operator> lightest;
     for (const TermPlan& plan : plans_) {
         if (plan.config.solver.method != SolverMethod::Multigrid) continue;
-        if (!lightest || plan.kappa > lightest->kappa) lightest = plan.op();
+        if (!lightest || Multigrid::is_lighter(plan.op(), *lightest)) lightest = plan.op();
     }
     workspace_.restart_multigrid({seed, trajectory}, lightest);
 }

@@ -25,8 +25,9 @@ void free_unused_fields(Lattice& lattice) {
     const FieldSizes& sizes = lattice.sizes();
     lattice.pool().trim(sizes.gauge());
     for (const Precision precision : {Precision::Half, Precision::Single, Precision::Double}) {
-        for (const std::size_t bytes : {sizes.spinor(precision), sizes.algebra(precision),
-                                        sizes.dirac_links(precision), sizes.blocks(precision)}) {
+        for (const std::size_t bytes :
+             {sizes.spinor(precision), 2 * sizes.spinor(precision), sizes.algebra(precision),
+              sizes.dirac_links(precision), sizes.blocks(precision)}) {
             lattice.pool().trim(bytes);
         }
     }
@@ -37,18 +38,37 @@ std::string labelled(const std::string& name, Precision precision) {
     return name + (precision == Precision::Single ? ", single" : ", double");
 }
 
+/// The CPU times its tiles and prefetch distances in the first calls.
+void warm_up_sweeps(const Lattice& lattice, const std::function<void()>& work) {
+    for (int call = 0; call < 54 && lattice.backend() == Backend::Cpu; ++call) work();
+}
+
+/// M of ETMC's light doublet and of its 1+1 doublet, with the clover term of time_dirac().
+void time_twisted(Dirac& dirac, Precision precision, const WorkTimer& watch,
+                  std::vector<ProfileEntry>& kernels) {
+    const std::pair<const char*, SiteTwist> kinds[]{{"twisted M", {0.0024}},
+                                                    {"1+1 M", {0.0388, 0.041}}};
+    for (const auto& [name, twist] : kinds) {
+        const Operator op(kappa / 2, {.c_sw = 1}, twist);
+        const Spinor x = copy_of(gaussian_spinor(dirac.space(op), {}), precision);
+        Spinor image(x.space(), precision);
+        const auto apply = [&] { dirac.apply_m(image, x, op, Adjoint::No); };
+        warm_up_sweeps(dirac.lattice(), apply);
+        kernels.push_back(watch.entry(labelled(name, precision), apply));
+    }
+}
+
 /// Returns the GFlop/s of the hop.
 double time_dirac(Dirac& dirac, const Spinor& source, Precision precision, const WorkTimer& watch,
                   std::vector<ProfileEntry>& kernels) {
     const Spinor x = copy_of(source, precision);
     Stages s = dirac.stages(x, kappa);
     const Operator clover = valence_quark(kappa / 2).op({.c_sw = 1});
-    // The CPU times its tiles and prefetch distances in the first calls.
-    for (int call = 0; call < 54 && dirac.lattice().backend() == Backend::Cpu; ++call) {
+    warm_up_sweeps(dirac.lattice(), [&] {
         dirac.hop(s.odd, odd, x, Adjoint::No);
         dirac.apply_m(s.image, x, s.odd, kappa, Adjoint::No);
         dirac.apply_m(s.image, x, s.odd, clover, Adjoint::No);
-    }
+    });
     const ProfileEntry hop =
         watch.entry(labelled("hop", precision), [&] { dirac.hop(s.odd, odd, x, Adjoint::No); });
     kernels.push_back(hop);
@@ -160,6 +180,9 @@ BenchmarkResult run_benchmark(const Config& config, double seconds, Communicator
     const auto dirac_part = [&](Precision precision, double& gflops) {
         part([&](Workspace& workspace) {
             gflops = time_dirac(workspace.dirac(), source, precision, watch, result.kernels);
+        });
+        part([&](Workspace& workspace) {
+            time_twisted(workspace.dirac(), precision, watch, result.kernels);
         });
     };
     dirac_part(Precision::Half, result.hop_gflops_half);

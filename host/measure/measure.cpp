@@ -62,7 +62,7 @@ public:
           request_(request),
           trajectory_(trajectory),
           progress_(progress),
-          op_(valence_quark(request.kappa).op(config.dirac)) {}
+          quark_(measured_quark(config, request)) {}
 
     Measurements run() {
         const Heartbeat heartbeat(engine_.lattice, [this] { report(); });
@@ -71,6 +71,8 @@ public:
         advance_();
         if (request_.spectrum || request_.pion) {
             result_.kappa = request_.kappa;
+            result_.mu = quark_.mu;
+            result_.mu_delta = quark_.mu_delta;
             if (config_.dirac.has_site_term()) attempt("ln_det_odd", &Measurer::add_determinant);
         }
         if (request_.spectrum) attempt("spectrum", &Measurer::add_spectrum);
@@ -81,6 +83,8 @@ public:
     }
 
 private:
+    Operator op() const { return quark_.op(config_.dirac); }
+
     void attempt(const char* name, void (Measurer::*add)()) {
         const Measurements before = result_;
         try {
@@ -94,16 +98,17 @@ private:
         }
     }
 
-    void add_determinant() { result_.ln_det_odd = engine_.dirac.log_determinant(op_)[odd]; }
+    void add_determinant() { result_.ln_det_odd = engine_.dirac.log_determinant(op())[odd]; }
 
     void add_spectrum() {
-        const SpectrumEnds ends = spectrum_ends(engine_.dirac, op_, 1e-6, true);
+        const SpectrumEnds ends = spectrum_ends(engine_.dirac, op(), 1e-6, true);
         result_.spectrum = {ends.lowest, ends.highest};
         advance_();
     }
 
     void add_correlators() {
-        Correlators correlators(engine_.workspace, op_, config_.solver, advance_);
+        Correlators correlators(engine_.workspace, quark_.of_pion().op(config_.dirac),
+                                config_.solver, advance_);
         for (int wall = 0; wall < request_.wall_sources; ++wall)
             result_.sources.push_back(correlators.from_wall(config_.hmc.seed, trajectory_, wall));
         if (request_.wall_sources == 0) {
@@ -137,7 +142,7 @@ private:
     const MeasureRequest& request_;
     std::int64_t trajectory_;
     const std::function<void(double)>& progress_;
-    Operator op_;
+    QuarkConfig quark_;
     double pieces_ = pieces_of_work(config_, request_);
     int done_ = 0;
     std::function<void()> advance_ = [this] {
@@ -181,7 +186,7 @@ std::vector<std::string> ellipse_warnings(Engine& engine, const Config& config,
             if (progress) progress(done);
         };
         const double kappa = quark.kappa_of_polynomials();
-        const Operator op = quark.op(config.dirac).with_hops_at(kappa);
+        const Operator op = quark.op_of_polynomials(config.dirac);
         double highest = 0;
         with_site_terms_checked(engine.dirac, [&] {
             highest = spectrum_ends(engine.dirac, op, 1e-3, false, report).highest;

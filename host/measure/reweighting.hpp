@@ -13,7 +13,7 @@ struct Weight {
     double highest_floor = 0;  ///< as Inverter has it
 };
 
-/// An unbiased estimate of Π det[K (K + 2m²) / (K + m²)²] over the config's twisted doublets, on
+/// An unbiased estimate of Π det[K (K + 2m²) / (K + m²)²] over the config's regulated doublets, on
 /// the links that the workspace's operator has. `solved` is called after each of a doublet's
 /// `sources` noise vectors.
 Weight estimate_weight(Workspace& workspace, const Config& config, std::int64_t trajectory,

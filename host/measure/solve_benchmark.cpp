@@ -32,13 +32,13 @@ double coarse_share(const Timings& timings) {
 SolveTiming time_solve(Config config, double kappa, Communicator& world) {
     constexpr double tolerance = 1e-8;
     // The memory plan is that of a pion's measurement.
-    config.measure.request = {.kappa = kappa, .pion = true};
+    config.measure.request = {.kappa = kappa, .pion = true, .quark = config.measure.request.quark};
     Engine engine(config, world);
     Lattice& lattice = engine.lattice;
     read_gauge_file(config.hmc.start_file, engine.links, world, {.may_cut_open = true});
     engine.links.reunitarize();
     engine.dirac.use(engine.links);
-    const Operator op = valence_quark(kappa).op(config.dirac);
+    const Operator op = measured_quark(config, config.measure.request).of_pion().op(config.dirac);
     const Spinor b = gaussian_spinor(lattice, {});
     warm_up_operator(engine.dirac, b, op, lowest_precision(config.solver.precision));
     engine.dirac.check_site_terms();

@@ -84,7 +84,9 @@ void ChainWatch::judge(const Measurements& measurements, std::int64_t trajectory
     const auto [lowest, highest] = *measurements.spectrum;
     for (std::size_t q = 0; q < chosen.quarks.size(); ++q) {
         const QuarkConfig& quark = chosen.quarks[q];
-        if (quark.kappa != measurements.kappa) continue;
+        if (std::tie(quark.kappa, quark.mu, quark.mu_delta) !=
+            std::tie(measurements.kappa, measurements.mu, measurements.mu_delta))
+            continue;
         const std::string beyond = fmt::format(
             "trajectory {}: the spectrum of K runs from {:.3g} to {:.3g}, beyond quarks[{}]",
             trajectory, lowest, highest, q);
@@ -92,7 +94,7 @@ void ChainWatch::judge(const Measurements& measurements, std::int64_t trajectory
             warn("range",
                  beyond + ".range, where the rational function is wrong and biases the ensemble");
         const bool filters_itself =
-            quark.has_polynomial() && quark.kappa_of_polynomials() == quark.kappa;
+            quark.has_polynomial() && quark.op_of_polynomials({}) == quark.op({});
         if (filters_itself && highest > 2 * quark.ellipse.mu)
             warn("ellipse", beyond + ".ellipse. The chain stays exact, but forces grow");
     }

@@ -108,6 +108,11 @@ std::string FieldMeasurer::doubt_of_weight(const FieldFile& file) const {
         return "they were made (there) with another action than the config's (here):" + differences;
     }
     if (job_.trust_weights) return {};
+    const auto has_own_regulator = [](const QuarkConfig& quark) { return quark.twisted_mass > 0; };
+    if (std::ranges::none_of(job_.config.quarks, has_own_regulator)) {
+        return "no label says that they were made with this mu0. If pfhmc or openQCD made them so, "
+               "give --trust-weights";
+    }
     return "no label says that pfhmc made them with this regulator, and other codes twist other "
            "operators. If pfhmc did, give --trust-weights";
 }

@@ -35,6 +35,7 @@ SolverMethod Chooser::cheaper_method() {
     plain.quarks = {*std::ranges::max_element(config_.quarks, {}, &QuarkConfig::kappa)};
     plain.quarks[0].filters.clear();
     plain.quarks[0].flavours = 2;
+    plain.quarks[0].mu_delta.reset();
     const TermPlan plan = plan_terms(plain)[1];
     Probe::Draw draw = probe_.draw(plan);
     const auto price = [&](SolverMethod method) {

@@ -11,7 +11,7 @@ namespace {
 /// Lanczos from v, until a step raises the greatest Ritz value by less than the share `gain`.
 double greatest_eigenvalue(Spinor v, int fewest_steps, double gain,
                            const std::function<Spinor(const Spinor&)>& apply) {
-    Spinor before(v.lattice());
+    Spinor before(v.space());
     set_zero(before);
     std::vector<double> diagonal;
     std::vector<double> off_diagonal;
@@ -33,15 +33,15 @@ double greatest_eigenvalue(Spinor v, int fewest_steps, double gain,
     }
 }
 
-Spinor fixed_noise(Lattice& lattice) {
-    return gaussian_spinor(lattice, {0, 0, NoiseStream::measurement});
+Spinor fixed_noise(SpinorSpace space) {
+    return gaussian_spinor(space, {0, 0, NoiseStream::measurement});
 }
 
 }  // namespace
 
 double estimate_highest_mode(Dirac& dirac, const Operator& op) {
-    return greatest_eigenvalue(fixed_noise(dirac.lattice()), 20, 1e-3, [&](const Spinor& v) {
-        Spinor image(v.lattice());
+    return greatest_eigenvalue(fixed_noise(dirac.space(op)), 20, 1e-3, [&](const Spinor& v) {
+        Spinor image(v.space());
         dirac.apply_k(image, v, op);
         return image;
     });
@@ -52,8 +52,8 @@ double estimate_lowest_mode(Workspace& workspace, const Operator& op, SolverSett
     if (solver.method != SolverMethod::Cg) solver.method = SolverMethod::Auto;
     Inverter inverter(workspace, op, solver);
     // One mode is only (6V)^−½ of the noise, and the first solve must resolve that.
-    Lattice& lattice = workspace.lattice();
-    Spinor start = inverter.invert_k(fixed_noise(lattice), 0.2 / std::sqrt(6 * lattice.sites()));
+    const SpinorSpace space = workspace.dirac().space(op);
+    Spinor start = inverter.invert_k(fixed_noise(space), 0.2 / std::sqrt(space.components()));
     inverter.loosen_second_solves(10);
     return 1 / greatest_eigenvalue(std::move(start), 2, 0.15,
                                    [&](const Spinor& v) { return inverter.invert_k(v, 0.05); });

@@ -63,7 +63,8 @@ Probe::Probe(Engine& engine, const Config& config)
       length_(config.hmc.length),
       lightest_(valence_quark(0).op(config.dirac)) {
     for (const QuarkConfig& quark : config.quarks) {
-        if (quark.kappa > lightest_.kappa) lightest_ = quark.op(config.dirac);
+        const Operator op = quark.op(config.dirac);
+        if (lightest_.kappa == 0 || Multigrid::is_lighter(op, lightest_)) lightest_ = op;
     }
 }
 
@@ -105,7 +106,9 @@ Price Probe::price_of_vectors(const TermPlan& plan) {
         set_up =
             price_of([&] { engine_.workspace.multigrid().prepare(lightest_, solver.precision); });
     }
-    return plan.kappa == lightest_.kappa ? (1 + set_ups_in_unit_time * length_) * *set_up : Price{};
+    const bool pays =
+        plan.kappa == lightest_.kappa && !plan.rho && plan.op().flavours() == lightest_.flavours();
+    return pays ? (1 + set_ups_in_unit_time * length_) * *set_up : Price{};
 }
 
 Price Probe::price_of(const std::function<void()>& work) {

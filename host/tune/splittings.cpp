@@ -66,6 +66,14 @@ int Splittings::rung_of(double kappa) const {
     return static_cast<int>(std::lround(std::log2(heaviest_mass / mass)));
 }
 
+FilterConfig Splittings::filter_at(double kappa, bool twists) const {
+    // Such a mass filter is M plus this.
+    const double shift = 2 * (given_.kappa / kappa - 1);
+    if (given_.is_rational()) return FilterConfig::cut_at(rounded_roughly(shift * shift), fresh_);
+    if (!twists) return FilterConfig::mass(kappa, fresh_);
+    return FilterConfig::twist(rounded(rounded_roughly(shift) + given_.op({}).rho, 6), fresh_);
+}
+
 Splitting Splittings::own() const {
     const double focus = given_.ellipse.nu / given_.ellipse.mu;
     const auto distance = [&](double other) { return std::abs(other - focus); };
@@ -75,10 +83,13 @@ Splitting Splittings::own() const {
             own.orders.push_back(filter.order);
         } else if (filter.is_cut()) {
             own.kappas.push_back(given_.kappa / (1 + std::sqrt(filter.cut) / 2));
+        } else if (filter.is_twist()) {
+            own.kappas.push_back(given_.kappa / (1 + (filter.rho - given_.op({}).rho) / 2));
         } else {
             own.kappas.push_back(filter.kappa);
         }
     }
+    own.twists = own.kappas.empty() ? given_.mu != 0 : given_.heaviest_mass().is_twist();
     return own;
 }
 
@@ -135,6 +146,9 @@ std::vector<Splitting> Splittings::around(const Splitting& splitting) const {
     std::vector<Splitting> found;
     if (given_.open.orders) vary_orders(splitting, found);
     if (given_.open.masses) vary_masses(splitting, found);
+    const bool has_twist = given_.is_doublet() && (given_.mu != 0 || given_.mu0 > 0);
+    if (given_.open.masses && given_.open.kinds && has_twist && !splitting.kappas.empty())
+        found.emplace_back(splitting).twists = !splitting.twists;
     if (given_.open.ellipse && !splitting.orders.empty()) {
         for (const double focus : beside(focuses, splitting.focus)) {
             found.emplace_back(splitting).focus = focus;
@@ -146,23 +160,21 @@ std::vector<Splitting> Splittings::around(const Splitting& splitting) const {
 QuarkConfig Splittings::quark(const Splitting& splitting) const {
     QuarkConfig quark = given_;
     const Splitting before = own();
-    const bool has_new_masses = splitting.kappas != before.kappas;
+    const bool has_new_masses =
+        splitting.kappas != before.kappas || splitting.twists != before.twists;
     if (has_new_masses || splitting.orders != before.orders) {
         std::erase_if(quark.filters,
                       [&](const FilterConfig& f) { return has_new_masses || f.is_polynomial(); });
         auto place = quark.filters.begin();
         for (const int order : splitting.orders)
             place = quark.filters.insert(place, FilterConfig::polynomial(order, fresh_)) + 1;
-        for (std::size_t k = 0; has_new_masses && k < splitting.kappas.size(); ++k) {
-            const double kappa = splitting.kappas[k];
-            const double cut = rounded_roughly(std::pow(2 * (quark.kappa / kappa - 1), 2));
-            quark.filters.push_back(quark.is_doublet() ? FilterConfig::mass(kappa, fresh_)
-                                                       : FilterConfig::cut_at(cut, fresh_));
-        }
+        for (std::size_t k = 0; has_new_masses && k < splitting.kappas.size(); ++k)
+            quark.filters.push_back(filter_at(splitting.kappas[k], splitting.twists));
     }
     if (!quark.open.ellipse || splitting.orders.empty()) return quark;
-    const bool filters_itself = quark.is_rational() || splitting.kappas.empty();
-    const double half_top = highest_(filters_itself ? quark.kappa : splitting.kappas.front()) / 2;
+    // A twist adds ρ² B⁻² to K, which is about 2ρ² on its top modes.
+    const FilterConfig heaviest = quark.heaviest_mass();
+    const double half_top = highest_(quark.kappa_of(heaviest)) / 2 + heaviest.rho * heaviest.rho;
     double mu = quark.ellipse.mu;
     if (has_new_masses || before.orders.empty() || mu < least_margin * half_top ||
         mu > most_margin * half_top) {

@@ -12,6 +12,8 @@ struct Splitting {
     /// A single flavour has, for each, a cut at about the lowest eigenvalue that K has there.
     std::vector<double> kappas;
     double focus;  ///< ν/μ of the ellipse
+    /// Whether a doublet has, for each κ, the twisted filter that lifts its spectrum as far.
+    bool twists = false;
 };
 
 class Splittings {
@@ -36,6 +38,8 @@ private:
     /// Masses lie on a ladder, each rung at half the distance from the quark of the one before.
     double kappa_at(int rung) const;
     int rung_of(double kappa) const;
+    /// The filter that stands for this κ.
+    FilterConfig filter_at(double kappa, bool twists) const;
     void vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const;
     void vary_orders(const Splitting& splitting, std::vector<Splitting>& found) const;
 

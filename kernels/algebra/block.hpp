@@ -62,6 +62,24 @@ PFHMC_HD Vector<V, 6> block_times(const Piece& piece, const Complex<V>* x) {
     return y;
 }
 
+/// a b, for blocks that commute.
+template <class V>
+PFHMC_HD Block<V> commuting_product(const Block<V>& a, const Block<V>& b) {
+    Block<V> c;
+    PFHMC_UNROLL
+    for (int i = 0; i < 6; ++i) {
+        PFHMC_UNROLL
+        for (int j = 0; j < 6; ++j) {
+            if (j < i) continue;
+            Complex<V> sum = entry(a, i, 0) * entry(b, 0, j);
+            PFHMC_UNROLL
+            for (int k = 1; k < 6; ++k) sum = multiply_add(entry(a, i, k), entry(b, k, j), sum);
+            set_entry(c, i, j, sum);
+        }
+    }
+    return c;
+}
+
 template <class V>
 struct Pivots {
     V product;  ///< the determinant

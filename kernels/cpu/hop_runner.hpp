@@ -28,14 +28,15 @@ private:
         Trials trials;
     };
 
-    template <bool Dagger>
-    void run(const Hop<T, Dagger, false>& first, const Sites& first_sites,
-             const Hop<T, Dagger, true>& second, const Launch& second_launch);
+    /// `shape` has the first kernel's geometry and parity.
+    template <class Shape, class First, class Second>
+    void run(const Shape& shape, const First& first, const Sites& first_sites, const Second& second,
+             const Launch& second_launch);
     Choices& choices_for(const Geometry& geometry, int parity, const Sites& first,
-                         const Sites& second);
+                         const Sites& second, int flavours);
 
     const Team& team_;
-    std::map<std::tuple<int, int, const int*, int, int>, Choices> choices_;
+    std::map<std::tuple<int, int, const int*, int, int, int>, Choices> choices_;
 };
 
 extern template class HopRunner<float>;

@@ -8,9 +8,9 @@ namespace pfhmc::cpu {
 template <class T>
 void HopRunner<T>::launch(const DiracKernel<T>& kernel, const Launch& launch) {
     if (const auto* hop = std::get_if<Hop<T, false, false>>(&kernel)) {
-        run<false>(*hop, launch.sites, {}, {});
+        run(*hop, *hop, launch.sites, Hop<T, false, true>{}, {});
     } else if (const auto* adjoint = std::get_if<Hop<T, true, false>>(&kernel)) {
-        run<true>(*adjoint, launch.sites, {}, {});
+        run(*adjoint, *adjoint, launch.sites, Hop<T, true, true>{}, {});
     } else {
         team_.run_any(kernel, launch);
     }
@@ -20,18 +20,24 @@ template <class T>
 void HopRunner<T>::launch_pair(const DiracKernel<T>& first, const Sites& first_sites,
                                const DiracKernel<T>& second, const Launch& second_launch) {
     if (const auto* hop = std::get_if<Hop<T, false, false>>(&first)) {
-        run(*hop, first_sites, std::get<Hop<T, false, true>>(second), second_launch);
-    } else {
-        run(std::get<Hop<T, true, false>>(first), first_sites, std::get<Hop<T, true, true>>(second),
+        run(*hop, *hop, first_sites, std::get<Hop<T, false, true>>(second), second_launch);
+    } else if (const auto* adjoint = std::get_if<Hop<T, true, false>>(&first)) {
+        run(*adjoint, *adjoint, first_sites, std::get<Hop<T, true, true>>(second), second_launch);
+    } else if (const auto* doublet = std::get_if<DoubletHop<T, false>>(&first)) {
+        run(doublet->of_flavour[0], *doublet, first_sites, std::get<DoubletHop<T, false>>(second),
             second_launch);
+    } else {
+        const auto& of_adjoint = std::get<DoubletHop<T, true>>(first);
+        run(of_adjoint.of_flavour[0], of_adjoint, first_sites,
+            std::get<DoubletHop<T, true>>(second), second_launch);
     }
 }
 
 template <class T>
 auto HopRunner<T>::choices_for(const Geometry& geometry, int parity, const Sites& first,
-                               const Sites& second) -> Choices& {
+                               const Sites& second, int flavours) -> Choices& {
     const int threads = team_.threads_for(first.count);
-    const std::tuple key(threads, parity, first.list, first.count, second.count);
+    const std::tuple key(threads, parity, first.list, first.count, second.count, flavours);
     if (const auto known = choices_.find(key); known != choices_.end()) return known->second;
     std::vector<Sweep> sweeps;
     for (const Tile& tile : candidate_tiles(geometry, first.count)) {
@@ -44,12 +50,13 @@ auto HopRunner<T>::choices_for(const Geometry& geometry, int parity, const Sites
 }
 
 template <class T>
-template <bool Dagger>
-void HopRunner<T>::run(const Hop<T, Dagger, false>& first, const Sites& first_sites,
-                       const Hop<T, Dagger, true>& second, const Launch& second_launch) {
+template <class Shape, class First, class Second>
+void HopRunner<T>::run(const Shape& shape, const First& first, const Sites& first_sites,
+                       const Second& second, const Launch& second_launch) {
     first.once();
     if (first_sites.count == 0) return;
-    Choices& choices = choices_for(first.geometry, first.parity, first_sites, second_launch.sites);
+    Choices& choices = choices_for(shape.geometry, shape.parity, first_sites, second_launch.sites,
+                                   std::is_same_v<Shape, First> ? 1 : 2);
     const bool timed = !choices.trials.started_all();
     const int choice = timed ? choices.trials.start() : choices.trials.best();
     const Sweep& sweep = choices.sweeps[choice % choices.sweeps.size()];

@@ -98,15 +98,28 @@ public:
 
     PFHMC_HD void run() const {
         FullSpinor<V> sum;
-        (p_.edges & hop_.geometry.remote) != 0 ? add_axes<true>(sum) : add_axes<false>(sum);
-        if (hop_.blocks) divide(sum);
+        set_to_neighbours(sum);
+        if (Fused && hop_.fusion.of_rho) add_rho(sum);
+        if (hop_.twist.is_present) {
+            divide_with_twist(sum, 1);
+        } else if (hop_.blocks) {
+            divide(sum);
+        }
+        fuse_and_store(sum);
+        if (Fused && !Dagger && hop_.fusion.divided) {
+            hop_.twist.is_present ? divide_with_twist(sum, -1) : divide(sum);
+            site_.store(hop_.fusion.divided, site_.index, *afresh(&sum));
+        }
+    }
+
+    PFHMC_HD void fuse_and_store(FullSpinor<V>& sum) const {
         if constexpr (Fused) fuse(sum);
         site_.store(hop_.out, site_.index, *afresh(&sum));
         if constexpr (Fused) add_sums();
-        if (Fused && !Dagger && hop_.fusion.divided) {
-            divide(sum);
-            site_.store(hop_.fusion.divided, site_.index, *afresh(&sum));
-        }
+    }
+
+    PFHMC_HD void set_to_neighbours(FullSpinor<V>& sum) const {
+        (p_.edges & hop_.geometry.remote) != 0 ? add_axes<true>(sum) : add_axes<false>(sum);
     }
 
 private:
@@ -192,21 +205,42 @@ private:
         }
     }
 
-    /// By the site term. The scale of a block is applied to its result.
-    PFHMC_CALLED void divide(FullSpinor<V>& sum) const {
-        PFHMC_NO_UNROLL
-        for (int chirality = 0; chirality < 2; ++chirality) {
-            const int index = hop_.geometry.block_index(hop_.parity, chirality, site_.index);
-            const Words* words = element(hop_.blocks, index);
-            const auto next = site_.lookahead(hop_.blocks, index);
+    /// As BlockProduct, but the scale of a block is applied to its result.
+    PFHMC_HD auto block_product() const {
+        return [this](BlockView<Half> blocks, int index, const Complex<V>* x) {
+            const Words* words = element(blocks, index);
+            const auto next = site_.lookahead(blocks, index);
             const auto piece = [&](int k) {
                 next.request(k, 9);
                 return Vector<V, 2>{{decode(words[2 * k]), decode(words[2 * k + 1])}};
             };
-            const Vector<V, 6> y = scale_in(words[18]) * block_times(piece, sum.c + 6 * chirality);
+            return scale_in(words[18]) * block_times(piece, x);
+        };
+    }
+
+    /// By the site term.
+    __attribute__((flatten)) PFHMC_CALLED void divide(FullSpinor<V>& sum) const {
+        PFHMC_NO_UNROLL
+        for (int chirality = 0; chirality < 2; ++chirality) {
+            const int index = hop_.geometry.block_index(hop_.parity, chirality, site_.index);
+            const Vector<V, 6> y = block_product()(hop_.blocks, index, sum.c + 6 * chirality);
             PFHMC_UNROLL
             for (int k = 0; k < 6; ++k) sum[6 * chirality + k] = y[k];
         }
+    }
+
+    __attribute__((flatten)) PFHMC_CALLED void divide_with_twist(FullSpinor<V>& sum,
+                                                                 int sign) const {
+        PFHMC_NO_UNROLL
+        for (int chirality = 0; chirality < 2; ++chirality) {
+            divide_twisted(sum.c + 6 * chirality, hop_.blocks, hop_.twist,
+                           hop_.geometry.block_index(hop_.parity, chirality, site_.index),
+                           chirality == 0 ? sign : -sign, block_product());
+        }
+    }
+
+    PFHMC_CALLED void add_rho(FullSpinor<V>& sum) const {
+        add_gamma5(sum, V(hop_.fusion.rho), site_.load(hop_.fusion.of_rho, site_.index));
     }
 
     /// v ← keep · v + factor · field

@@ -20,11 +20,15 @@ public:
 
     PFHMC_HD void run() const {
         FullSpinor<V> sum;
+        set_to_neighbours(sum);
+        hop_.finish(site_, sum);
+    }
+
+    PFHMC_HD void set_to_neighbours(FullSpinor<V>& sum) const {
         add_axis<0>(sum);
         add_axis<1>(sum);
         add_axis<2>(sum);
         add_axis<3>(sum);
-        hop_.finish(site_, sum);
     }
 
 private:

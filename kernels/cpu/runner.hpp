@@ -7,6 +7,7 @@
 #include <bit>
 #include <chrono>
 
+#include "kernels/cpu/doublet_hop.hpp"
 #include "kernels/cpu/integer_hop.hpp"
 #include "kernels/cpu/narrow_hop.hpp"
 #include "kernels/cpu/site.hpp"
@@ -62,6 +63,11 @@ PFHMC_HD void run_site(const Hop<T, Dagger, Fused>& hop, Site& site) {
     } else {
         hop(site);
     }
+}
+
+template <class T, bool Dagger, class Site>
+PFHMC_HD void run_site(const DoubletHop<T, Dagger>& hop, Site& site) {
+    FlavourByFlavour<T, Dagger>(hop, site).run();
 }
 
 template <bool Dagger, class Site>

@@ -4,15 +4,30 @@
 
 namespace pfhmc {
 
-Column::Column(Lattice& lattice, int elements)
-    : lattice_(&lattice),
-      elements_(elements),
-      buffer_(lattice.pool().zeros(lattice.sizes().bytes(elements, 12, Precision::Single))) {}
+Column::Column(SpinorSpace space, int elements)
+    : space_(space),
+      elements_(space.flavours * elements),
+      buffer_(lattice().pool().zeros(lattice().sizes().bytes(elements_, 12, Precision::Single))),
+      data_(static_cast<float*>(buffer_.get())) {}
 
-Column::Column(Lattice& lattice)
-    : lattice_(&lattice),
-      elements_(lattice.geometry().half),
-      buffer_(lattice.pool().acquire(lattice.sizes().spinor(Precision::Single))) {}
+Column::Column(SpinorSpace space)
+    : space_(space),
+      elements_(lattice().geometry().half),
+      buffer_(lattice().pool().acquire(space.bytes(Precision::Single))),
+      data_(static_cast<float*>(buffer_.get())) {
+    if (space.flavours == 1) return;
+    // Launches cover the padding between the flavours.
+    elements_ = space.flavours * lattice().geometry().half_stride;
+    if (lattice().elements_of_doublet() != nullptr)
+        zero_memory(lattice(), data_, space.bytes(Precision::Single));
+}
+
+Column Column::flavour(int k) const {
+    const int elements = elements_ / space_.flavours;
+    const std::size_t floats =
+        lattice().sizes().bytes(elements, 12, Precision::Single) / sizeof(float);
+    return {lattice(), elements, data_ + k * floats};
+}
 
 void add_dots(const Columns& fields, const Column& x, ExactSum* sums) {
     for (std::size_t first = 0; first < fields.size(); first += bundle_size) {
@@ -56,18 +71,26 @@ void cycle_components(Column& out, const Column& in) {
 
 void add_twist(Column& out, double factor, const Column& in) {
     launch(in.lattice(), {"vector algebra", 3 * spinor_bytes<float>},
-           AddTwist{{}, {in.data()}, {out.data()}, factor, true}, {{in.elements()}});
+           AddTwist<float>{{}, {in.data()}, {out.data()}, factor, true}, {{in.elements()}});
 }
 
 void add_twist(Spinor& out, double factor, const Spinor& in) {
-    launch(in.lattice(), {"vector algebra", 3 * spinor_bytes<float>},
-           AddTwist{{}, view<float>(in), view<float>(out), factor, false},
-           over_one_parity(in.lattice()));
+    with_precision(in.precision(), [&]<class T>(T) {
+        launch(in.lattice(), {"vector algebra", 3 * spinor_bytes<T>},
+               AddTwist<T>{{}, view<T>(in), view<T>(out), factor, false},
+               over_one_parity(in.lattice()));
+    });
 }
 
 void apply_gamma5(Spinor& x) {
     launch(x.lattice(), {"vector algebra", spinor_bytes<double>}, Gamma5{{}, view<double>(x)},
-           over_one_parity(x.lattice()));
+           over_field(x));
+    if (x.flavours() == 1) return;
+    const Spinor before = copy_of(x);
+    for (const int k : {0, 1}) {
+        Spinor flavour = x.flavour(k);
+        assign(flavour, 1, before.flavour(1 - k));
+    }
 }
 
 }  // namespace pfhmc

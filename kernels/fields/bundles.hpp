@@ -8,21 +8,28 @@ namespace pfhmc {
 /// Elements of twelve complex numbers: a spinor field, or one parity of a coarse field.
 class Column {
 public:
-    /// Zero, in its padding too.
-    Column(Lattice& lattice, int elements);
+    /// Zero, in its padding too. Each flavour has so many elements.
+    Column(SpinorSpace space, int elements);
     /// A column of the size of a spinor field, with undefined content.
-    explicit Column(Lattice& lattice);
+    explicit Column(SpinorSpace space);
 
-    Lattice& lattice() const { return *lattice_; }
+    Lattice& lattice() const { return *space_.lattice; }
+    SpinorSpace space() const { return space_; }
+    /// Those of all flavours.
     int elements() const { return elements_; }
-    float* data() const { return static_cast<float*>(buffer_.get()); }
-    /// The same memory.
-    Spinor spinor() const { return {*lattice_, Precision::Single, data()}; }
+    float* data() const { return data_; }
+    /// These are in the same memory.
+    Spinor spinor() const { return {space_, Precision::Single, data()}; }
+    Column flavour(int k) const;
 
 private:
-    Lattice* lattice_;
+    Column(Lattice& lattice, int elements, float* data)
+        : space_(lattice), elements_(elements), data_(data) {}
+
+    SpinorSpace space_;
     int elements_;
     Buffer buffer_;
+    float* data_;
 };
 
 using Columns = std::vector<const Column*>;
@@ -39,11 +46,12 @@ void add_multiples(Column& x, double keep, const Columns& fields,
 /// makes noise which is uncorrelated with it.
 void cycle_components(Column& out, const Column& in);
 
-/// out ← out + i factor γ5 in, on the coarse lattice and for spinors in single precision.
+/// out ← out + i factor γ5 in, for one flavour on the coarse lattice, or of a spinor in single or
+/// double precision.
 void add_twist(Column& out, double factor, const Column& in);
 void add_twist(Spinor& out, double factor, const Spinor& in);
 
-/// For double precision.
+/// x ← γ5 x, and for two flavours γ5τ1 x, in double precision.
 void apply_gamma5(Spinor& x);
 
 }  // namespace pfhmc

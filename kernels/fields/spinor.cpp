@@ -11,6 +11,8 @@ namespace {
 
 void launch_combine(Spinor& out, std::complex<double> a, const Spinor& x, std::complex<double> b,
                     const Spinor* y, ExactSum* norm) {
+    expect_flavours(x, out.flavours());
+    if (y != nullptr) expect_flavours(*y, out.flavours());
     with_storage(out.precision(), [&]<class Out>(Out) {
         with_storage(x.precision(), [&]<class In>(In) {
             constexpr bool has_half = std::is_same_v<Out, Half> || std::is_same_v<In, Half>;
@@ -21,7 +23,7 @@ void launch_combine(Spinor& out, std::complex<double> a, const Spinor& x, std::c
                 const Combine<Out, In> kernel{{},          view<Out>(out), coefficient(a),
                                               view<In>(x), coefficient(b), view<Out>(y)};
                 launch(out.lattice(), {"vector algebra", bytes, y != nullptr ? 168.0 : 72.0},
-                       kernel, over_one_parity(out.lattice(), {norm, norm != nullptr ? 1 : 0}));
+                       kernel, over_field(out, {norm, norm != nullptr ? 1 : 0}));
             }
         });
     });
@@ -31,6 +33,7 @@ void launch_combine(Spinor& out, std::complex<double> a, const Spinor& x, std::c
 template <class Transfer>
 void reorder_slices(const Spinor& x, int parity, bool importing, std::size_t values,
                     const Transfer& transfer) {
+    expect_flavours(x, 1);
     Lattice& lattice = x.lattice();
     const OwnedSites owned = lattice.decomposition().owned_sites();
     const std::size_t count = 12 * owned.sites_per_slice();
@@ -54,14 +57,19 @@ void reorder_slices(const Spinor& x, int parity, bool importing, std::size_t val
 
 }  // namespace
 
-Spinor::Spinor(Lattice& lattice, Precision precision)
-    : lattice_(&lattice),
+Spinor::Spinor(SpinorSpace space, Precision precision)
+    : space_(space),
       precision_(precision),
-      buffer_(lattice.pool().acquire(lattice.sizes().spinor(precision))),
+      buffer_(space.lattice->pool().acquire(space.bytes(precision))),
       data_(buffer_.get()) {}
 
-Spinor::Spinor(Lattice& lattice, Precision precision, void* memory)
-    : lattice_(&lattice), precision_(precision), data_(memory) {}
+Spinor::Spinor(SpinorSpace space, Precision precision, void* memory)
+    : space_(space), precision_(precision), data_(memory) {}
+
+Spinor Spinor::flavour(int k) const {
+    return {lattice(), precision_,
+            static_cast<char*>(data_) + k * lattice().sizes().spinor(precision_)};
+}
 
 void* Spinor::data(Precision expected) const {
     if (expected != precision_) throw std::logic_error("spinors of different precisions");
@@ -69,7 +77,7 @@ void* Spinor::data(Precision expected) const {
 }
 
 void set_zero(Spinor& x) {
-    zero_memory(x.lattice(), x.data(x.precision()), x.lattice().sizes().spinor(x.precision()));
+    zero_memory(x.lattice(), x.data(x.precision()), x.space().bytes(x.precision()));
 }
 
 void assign(Spinor& out, std::complex<double> a, const Spinor& x, ExactSum* norm) {
@@ -82,15 +90,16 @@ void combine(Spinor& out, std::complex<double> a, const Spinor& x, std::complex<
 }
 
 Spinor copy_of(const Spinor& x, Precision precision) {
-    Spinor result(x.lattice(), precision);
+    Spinor result(x.space(), precision);
     assign(result, 1, x);
     return result;
 }
 
 void add_dot(const Spinor& x, const Spinor& y, ExactSum* sums, int count) {
+    expect_flavours(y, x.flavours());
     with_storage(x.precision(), [&]<class T>(T) {
         launch(x.lattice(), {"vector algebra", (&x == &y ? 1 : 2) * spinor_bytes<T>, 96},
-               Dot<T>{{}, view<T>(x), view<T>(y)}, over_one_parity(x.lattice(), {sums, count}));
+               Dot<T>{{}, view<T>(x), view<T>(y)}, over_field(x, {sums, count}));
     });
 }
 
@@ -119,11 +128,14 @@ double norm2(const Spinor& x) {
     return dot(x, x).real();
 }
 
-Spinor gaussian_spinor(Lattice& lattice, const NoiseStream& stream) {
-    Spinor eta(lattice);
-    launch(lattice, {"noise", spinor_bytes<double>},
-           SpinorNoise{global_kernel(lattice), stream, view<double>(eta)},
-           over_one_parity(lattice));
+Spinor gaussian_spinor(SpinorSpace space, const NoiseStream& stream) {
+    Lattice& lattice = *space.lattice;
+    Spinor eta(space);
+    for (int k = 0; k < space.flavours; ++k) {
+        launch(lattice, {"noise", spinor_bytes<double>},
+               SpinorNoise{global_kernel(lattice), stream, view<double>(eta.flavour(k)), k},
+               over_one_parity(lattice));
+    }
     return eta;
 }
 
@@ -149,11 +161,11 @@ void export_spinor(const Spinor& x, int parity, std::span<std::complex<double>> 
     reorder_slices(x, parity, false, values.size(), [&](std::size_t k) { return &values[k]; });
 }
 
-SpinorBasis::SpinorBasis(Lattice& lattice, int columns) {
-    const std::size_t bytes = lattice.sizes().spinor(Precision::Double);
-    buffer_ = lattice.pool().zeros(columns * bytes);
+SpinorBasis::SpinorBasis(SpinorSpace space, int columns) {
+    const std::size_t bytes = space.bytes(Precision::Double);
+    buffer_ = space.lattice->pool().zeros(columns * bytes);
     for (int k = 0; k < columns; ++k) {
-        columns_.emplace_back(lattice, Precision::Double,
+        columns_.emplace_back(space, Precision::Double,
                               static_cast<char*>(buffer_.get()) + k * bytes);
     }
 }
@@ -163,7 +175,7 @@ std::vector<double> SpinorBasis::orthogonalize(int columns) {
     Lattice& lattice = w.lattice();
     if (DenseAlgebra* dense = lattice.device().dense_algebra()) {
         // The padding of a tile stays zero, so each column is a plain array of real numbers.
-        const std::size_t rows = lattice.sizes().spinor(Precision::Double) / sizeof(double);
+        const std::size_t rows = w.space().bytes(Precision::Double) / sizeof(double);
         return dense->project_out(view<double>(columns_[0]).data, rows, columns,
                                   view<double>(w).data);
     }

@@ -11,20 +11,39 @@
 
 namespace pfhmc {
 
+/// The spinor fields of a lattice with one flavour, or with the two of a 1+1 doublet. The second
+/// flavour lies after the first, so linear algebra sees one field of twice the length.
+struct SpinorSpace {
+    SpinorSpace(Lattice& lattice, int flavours = 1) : lattice(&lattice), flavours(flavours) {}
+
+    std::size_t bytes(Precision precision) const {
+        return flavours * lattice->sizes().spinor(precision);
+    }
+    /// The complex numbers in a field.
+    double components() const { return 6 * flavours * lattice->sites(); }
+
+    Lattice* lattice;
+    int flavours;
+};
+
 class Spinor {
 public:
     /// From the pool, with undefined content.
-    explicit Spinor(Lattice& lattice, Precision precision = Precision::Double);
+    explicit Spinor(SpinorSpace space, Precision precision = Precision::Double);
     /// In memory that someone else owns.
-    Spinor(Lattice& lattice, Precision precision, void* memory);
+    Spinor(SpinorSpace space, Precision precision, void* memory);
 
-    Lattice& lattice() const { return *lattice_; }
+    Lattice& lattice() const { return *space_.lattice; }
+    SpinorSpace space() const { return space_; }
+    int flavours() const { return space_.flavours; }
+    /// One of them, in the same memory.
+    Spinor flavour(int k) const;
     Precision precision() const { return precision_; }
     /// Throws unless the field has this precision.
     void* data(Precision expected) const;
 
 private:
-    Lattice* lattice_;
+    SpinorSpace space_;
     Precision precision_;
     Buffer buffer_;
     void* data_;
@@ -47,7 +66,7 @@ std::complex<double> dot(const Spinor& x, const Spinor& y);
 double norm2(const Spinor& x);
 
 /// The functions below are for double precision. Noise and the source live on the even sites.
-Spinor gaussian_spinor(Lattice& lattice, const NoiseStream& stream);
+Spinor gaussian_spinor(SpinorSpace space, const NoiseStream& stream);
 Spinor point_source(Lattice& lattice, int component);
 /// |x|² on each time slice of the lattice.
 std::vector<double> slice_norms(const Spinor& x);
@@ -60,7 +79,7 @@ void export_spinor(const Spinor& x, int parity, std::span<std::complex<double>> 
 /// A few double-precision spinors that lie side by side, as the columns of a matrix. Zero at first.
 class SpinorBasis {
 public:
-    SpinorBasis(Lattice& lattice, int columns);
+    SpinorBasis(SpinorSpace space, int columns);
 
     Spinor& operator[](int column) { return columns_[column]; }
     /// c = Re V†w over the first `columns`, and w −= V c for the column after them. Returns c.

@@ -16,4 +16,17 @@ SpinorView<T> view(const Spinor& field) {
     return view<T>(&field);
 }
 
+/// A launch over all flavours of a field.
+inline Launch over_field(const Spinor& field, const SumTarget& sums = {},
+                         const Stop* stop = nullptr) {
+    Lattice& lattice = field.lattice();
+    const int* list = field.flavours() > 1 ? lattice.elements_of_doublet() : nullptr;
+    return {{field.flavours() * lattice.geometry().half, list}, sums, nullptr, stop};
+}
+
+/// Throws unless the two have as many flavours.
+inline void expect_flavours(const Spinor& field, int flavours) {
+    if (field.flavours() != flavours) throw std::logic_error("spinors of different flavours");
+}
+
 }  // namespace pfhmc

@@ -81,6 +81,9 @@ Lattice::Lattice(const LatticeOptions& options, Communicator& world)
     blocks[sizes_.spinor(Precision::Half)] += fields.half_spinors;
     blocks[sizes_.blocks(Precision::Half)] += fields.half_blocks;
     blocks[sizes_.dirac_links(Precision::Half)] += fields.half_spinors > 0 ? 1 : 0;
+    blocks[2 * sizes_.spinor(Precision::Double)] += fields.double_doublets;
+    blocks[2 * sizes_.spinor(Precision::Single)] += fields.single_doublets;
+    blocks[2 * sizes_.spinor(Precision::Half)] += fields.half_doublets;
     if (fields.basis_columns > 0) ++blocks[fields.basis_columns * sizes_.spinor(Precision::Double)];
     for (const auto& [bytes, count] : blocks) pool_.reserve(bytes, count);
 }
@@ -91,6 +94,17 @@ Lattice::~Lattice() {
 
 std::string Lattice::hardware() const {
     return device_->description();
+}
+
+const int* Lattice::elements_of_doublet() {
+    if (geometry_.half == geometry_.half_stride) return nullptr;
+    if (!doublet_elements_) {
+        std::vector<int> list;
+        for (int n = 0; n < 2 * geometry_.half; ++n)
+            list.push_back(n / geometry_.half * geometry_.half_stride + n % geometry_.half);
+        doublet_elements_ = pool_.holding(list);
+    }
+    return static_cast<const int*>(doublet_elements_.get());
 }
 
 ExactSum* Lattice::scratch_sums() const {

@@ -48,7 +48,7 @@ std::size_t FieldSizes::coarse_total(const CoarseShape& shape, int masses) const
     const std::size_t matrix = 2 * coarse.half_ * groups * 12 * groups;
     const std::size_t basis = 2 * coarse.half_ * volume(shape.block) * shape.vectors;
     const std::size_t of_gcr = GcrShape::columns + 2 * GcrShape::recycled * masses;
-    const std::size_t columns = (of_gcr + 7) * coarse.half_ + 3 * coarse.ghosts_;
+    const std::size_t columns = (of_gcr + 9) * coarse.half_ + 3 * coarse.ghosts_;
     const std::size_t partial = 2 * coarse.half_ * shape.partial_sums(decomposition_.layout);
     // The hops and an inverse for each mass; two matrices within the block, and one to invert in.
     return octets(8 * matrix) + bytes(basis + masses * matrix, 12, Precision::Half) +
@@ -68,6 +68,9 @@ std::size_t FieldSizes::total(const FieldCounts& counts) const {
     if (counts.double_spinors > 0) sum += dirac_links(full) + 3 * spinor_halo(full);
     sum += counts.half_spinors * spinor(Precision::Half) +
            counts.half_blocks * blocks(Precision::Half);
+    sum += 2 * (counts.double_doublets * spinor(full) + counts.single_doublets * spinor(single) +
+                counts.half_doublets * spinor(Precision::Half));
+    if (counts.double_doublets > 0) sum += spinor_halo(full) + 2 * sizeof(int) * half_;
     if (counts.half_spinors > 0) sum += dirac_links(Precision::Half);
     if (counts.single_spinors > 0) sum += dirac_links(single);
     if (ghosts_ > 0)

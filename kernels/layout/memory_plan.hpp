@@ -23,6 +23,10 @@ struct FieldCounts {
     /// The counts above include the fine fields of multigrid, but for its basis.
     std::optional<CoarseShape> multigrid{};
     int coarse_masses = 0;
+    /// Spinors with the two flavours of a 1+1 doublet.
+    int double_doublets = 0;
+    int single_doublets = 0;
+    int half_doublets = 0;
 };
 
 class FieldSizes {

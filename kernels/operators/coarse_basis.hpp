@@ -21,7 +21,9 @@ public:
     explicit CoarseBasis(Dirac& dirac);
 
     const BlockKernel& shape() const { return shape_; }
-    Column make_column() const { return {lattice_, shape_.coarse.half_stride * shape_.groups}; }
+    Column make_column(int flavours = 1) const {
+        return {{lattice_, flavours}, shape_.coarse.half_stride * shape_.groups};
+    }
     CoarseField make_field() const { return {make_column(), make_column()}; }
 
     /// The basis spans these fields on each block, each extended to the odd sites as a solution of

@@ -58,7 +58,7 @@ void CoarseOperator::apply_to_column(Images& images, int column) {
         launch(lattice_, {"coarse set-up", 8 * spinor_bytes<float>, 1320}, kernel,
                over_one_parity(lattice_));
         lattice_.cost += {0, 1, 0, (9 + 4 * shape_.groups) * traffic::spinor(Precision::Single)};
-        if (!op_.has_site_term()) continue;
+        if (!op_.action.has_site_term()) continue;
         Spinor& of_site_term = images[parity][5];
         dirac_.multiply_by_site_term(of_site_term, parity, field[parity], op_);
         combine(of_site_term, -1, field[parity], 1, of_site_term);
@@ -68,9 +68,10 @@ void CoarseOperator::apply_to_column(Images& images, int column) {
 void CoarseOperator::project(const Operator& op) {
     op_ = op;
     for (auto& [kappa, inverse] : inverses_) inverse.is_current = false;
-    if (op.has_site_term() && !site_term_)
+    if (op.action.has_site_term() && !site_term_)
         site_term_ = lattice_.pool().acquire(matrix_bytes(Precision::Single));
-    const GalerkinKernel base{shape_, CoarseShape::most_parts - (op.has_site_term() ? 0 : 1)};
+    const GalerkinKernel base{shape_,
+                              CoarseShape::most_parts - (op.action.has_site_term() ? 0 : 1)};
     GalerkinPieces pieces{base, {}};
     Images images[2];
     for (int k = 0; k < 2 * 2 * 6; ++k) {
@@ -106,7 +107,7 @@ void* CoarseOperator::inverse(double kappa) {
             shape_,
             kappa,
             view_of<float>(inner_),
-            op_.has_site_term() ? view_of<float>(site_term_) : CoarseView{},
+            op_.action.has_site_term() ? view_of<float>(site_term_) : CoarseView{},
             view_of<float>(work),
             view_of<Half>(inverse.matrix),
             n / calls,
@@ -169,14 +170,34 @@ void CoarseOperator::reduce_source(Column& out, const CoarseField& source, doubl
     divide(out, even, second, kappa, 1, nullptr);
 }
 
-void CoarseOperator::apply_schur(Column& out, const Column& in, double kappa, double twist,
+void CoarseOperator::apply_schur(Column& out, const Column& in, const Operator& op,
                                  const Stop* stop) {
     auto& [first, second] = scratch_;
-    hop(first, odd, in, kappa, nullptr, stop);
-    divide(second, odd, first, kappa, 1, nullptr, stop);
-    hop(first, even, second, kappa, nullptr, stop);
-    if (twist != 0) add_twist(first, -twist, in);
-    divide(out, even, first, kappa, -1, &in, stop);
+    const double kappa = op.kappa;
+    const bool is_doublet = op.flavours() == 2;
+    const auto [mu, split] = op.site_twist;
+    for (int k = 0; k < op.flavours(); ++k) {
+        const Column own = in.flavour(k);
+        hop(first, odd, own, kappa, nullptr, stop);
+        divide(second, odd, first, kappa, 1, nullptr, stop);
+        hop(first, even, second, kappa, nullptr, stop);
+        const double diagonal = is_doublet ? (k == 0 ? 2 : -2) * mu : twist_of(op);
+        if (diagonal != 0) add_twist(first, -diagonal, own);
+        if (is_doublet) {
+            const Column other = in.flavour(1 - k);
+            const std::complex<double> mixing = 2 * split.value_or(0);
+            add_multiples(first, 1, {&other}, {&mixing, 1});
+            add_twist(first, -op.twist, other);
+        }
+        Column result = out.flavour(k);
+        divide(result, even, first, kappa, -1, &own, stop);
+    }
+}
+
+double CoarseOperator::twist_of(const Operator& op) {
+    static const double enlargement = getenv("ENL") ? atof(getenv("ENL")) : 1;
+    return op.twist +
+           (op.site_twist.is_present() ? enlargement : 1) * (2 * op.site_twist.mu + op.rho);
 }
 
 void CoarseOperator::complete(Column& on_odd, const Column& on_even, const CoarseField& source,

@@ -24,9 +24,12 @@ public:
     /// With D_c = X − κY, the system on the even sites is S = 1 − κ² X⁻¹ Y X⁻¹ Y. These give its
     /// source from that of D_c, apply it, and complete its solution on the odd sites.
     void reduce_source(Column& out, const CoarseField& source, double kappa);
-    /// A twist adds i twist X⁻¹γ5 to S. Like the fine one it acts on half of the sites, where the
-    /// low modes have half of their weight, and so it needs no inverse of its own.
-    void apply_schur(Column& out, const Column& in, double kappa, double twist, const Stop* stop);
+    /// A twist t adds i t X⁻¹γ5 to S, and so it needs no inverse of its own. That acts on half of
+    /// the sites, where the low modes have half of their weight: a twist of all fine sites counts
+    /// twice. The terms of a 1+1 doublet enter in the same way.
+    void apply_schur(Column& out, const Column& in, const Operator& op, const Stop* stop);
+    /// That t, for one flavour.
+    static double twist_of(const Operator& op);
     /// Builds X⁻¹, if it is out of date.
     void prepare(double kappa) { inverse(kappa); }
     void complete(Column& on_odd, const Column& on_even, const CoarseField& source, double kappa);

@@ -26,17 +26,28 @@ void compress(Lattice& lattice, void* out, void* single, int elements) {
            {{elements * lattice.geometry().half_stride}});
 }
 
+void round_blocks(Lattice& lattice, void* single, void* exact) {
+    launch(lattice, {"clover inverse", 288 + 144},
+           CopyBlocks<float>{{}, {static_cast<double*>(exact)}, {static_cast<float*>(single)}},
+           {{4 * lattice.geometry().half_stride}});
+}
+
 }  // namespace
 
-void DerivedFields::count_fields(const DiracAction& action, int site_terms, FieldCounts& counts) {
+void DerivedFields::count_fields(const DiracAction& action, const std::set<SiteTerm>& site_terms,
+                                 FieldCounts& counts) {
     counts.gauge += action.stout.steps;
     counts.double_algebra += action.stout.steps;
     if (!action.has_site_term()) return;
-    // The field strength, each A⁻¹, and for multigrid each A.
-    counts.double_blocks += 1 + site_terms;
-    if (counts.single_spinors > 0) counts.single_blocks += site_terms;
-    if (counts.half_spinors > 0) counts.half_blocks += site_terms;
-    if (counts.multigrid) counts.single_blocks += site_terms;
+    ++counts.double_blocks;  // the field strength
+    for (const SiteTerm& a : site_terms) {
+        // A⁻¹, or else A Z⁻¹ and Z⁻¹ with A itself; and for multigrid A in single precision.
+        const int inverses = a.twist2 ? 2 : 1;
+        counts.double_blocks += a.twist2 ? 3 : 1;
+        if (counts.single_spinors > 0) counts.single_blocks += inverses;
+        if (counts.half_spinors > 0) counts.half_blocks += inverses;
+        if (counts.multigrid) ++counts.single_blocks;
+    }
 }
 
 const GaugeField& DerivedFields::source() const {
@@ -119,49 +130,75 @@ DerivedFields::SiteTermFields& DerivedFields::site_term_entry(const SiteTerm& a)
     return term;
 }
 
-void* DerivedFields::inverse_blocks(const SiteTerm& a, Precision precision) {
-    if (a.is_one()) return nullptr;
+void DerivedFields::invert(const SiteTerm& a, void* inverse) {
     SiteTermFields& term = site_term_entry(a);
-    const auto invert = [&](void* out) {
-        const SiteTermOf of = site_term(a);
+    const SiteTermOf of = site_term(a);
+    const auto over_sites = [&] {
         lattice_.device().zero(term.log_sums.get(), 2 * sizeof(ExactSum));
         Launch where =
             over_both_parities(lattice_, {static_cast<ExactSum*>(term.log_sums.get()), 2});
         where.maximum = static_cast<std::int64_t*>(term.flaw.get());
-        const BlockView<double> blocks{static_cast<double*>(out)};
-        if (a.action.clover == CloverForm::Exponential) {
-            launch(lattice_, {"clover inverse", 2 * 576, 13000}, InvertSiteTerm<true>{of, blocks},
-                   where);
-        } else {
-            launch(lattice_, {"clover inverse", 2 * 576, 2000}, InvertSiteTerm<false>{of, blocks},
-                   where);
-        }
+        return where;
     };
-    const FieldSizes& sizes = lattice_.sizes();
-    void* exact = fresh(term.inverse[Precision::Double], sizes.blocks(Precision::Double), invert);
+    const auto held = [&](Buffer& buffer) {
+        if (!buffer) buffer = lattice_.pool().acquire(lattice_.sizes().blocks(Precision::Double));
+        return BlockView<double>{static_cast<double*>(buffer.get())};
+    };
+    const BlockView<double> wanted{static_cast<double*>(inverse)};
+    const BlockView<double> of_a = a.twist2 ? held(term.exact_direct) : wanted;
+    if (a.action.clover == CloverForm::Exponential) {
+        launch(lattice_, {"clover inverse", 2 * 576, 13000}, InvertSiteTerm<true>{of, of_a},
+               over_sites());
+    } else {
+        launch(lattice_, {"clover inverse", 2 * 576, 2000}, InvertSiteTerm<false>{of, of_a},
+               over_sites());
+    }
+    if (!a.twist2) return;
+    launch(lattice_, {"clover inverse", 4 * 576, 7000},
+           TwistSiteTerm{of, *a.twist2, of_a, wanted,
+                         held(term.inverse_of_z[Precision::Double].buffer)},
+           over_sites());
+}
+
+void* DerivedFields::rounded_blocks(std::map<Precision, Field>& blocks, Precision precision) {
+    void* exact = blocks[Precision::Double].buffer.get();
     if (precision == Precision::Double) return exact;
-    return fresh(term.inverse[precision], sizes.blocks(precision), [&](void* out) {
-        if (precision == Precision::Half) {
-            return compress<18>(lattice_, out, inverse_blocks(a, Precision::Single), 4);
-        }
-        launch(lattice_, {"clover inverse", 288 + 144},
-               CopyBlocks<float>{{}, {static_cast<double*>(exact)}, {static_cast<float*>(out)}},
+    return fresh(blocks[precision], lattice_.sizes().blocks(precision), [&](void* out) {
+        if (precision == Precision::Single) return round_blocks(lattice_, out, exact);
+        compress<18>(lattice_, out, rounded_blocks(blocks, Precision::Single), 4);
+    });
+}
+
+void* DerivedFields::inverse_blocks(const SiteTerm& a, Precision precision) {
+    if (!a.has_blocks()) return nullptr;
+    SiteTermFields& term = site_term_entry(a);
+    fresh(term.inverse[Precision::Double], lattice_.sizes().blocks(Precision::Double),
+          [&](void* out) { invert(a, out); });
+    return rounded_blocks(term.inverse, precision);
+}
+
+void* DerivedFields::inverse_of_z(const SiteTerm& a, Precision precision) {
+    inverse_blocks(a, Precision::Double);
+    return rounded_blocks(site_term_entry(a).inverse_of_z, precision);
+}
+
+void* DerivedFields::direct_blocks(const SiteTerm& a, Precision precision) {
+    void* inverse = inverse_blocks(a, Precision::Double);
+    SiteTermFields& term = site_term_entry(a);
+    if (precision == Precision::Double) return term.exact_direct.get();
+    return fresh(term.direct, lattice_.sizes().blocks(Precision::Single), [&](void* out) {
+        if (a.twist2) return round_blocks(lattice_, out, term.exact_direct.get());
+        launch(lattice_, {"clover inverse", 288 + 144, 900},
+               InvertBlocks{{}, {static_cast<double*>(inverse)}, {static_cast<float*>(out)}},
                {{4 * lattice_.geometry().half_stride}});
     });
 }
 
-void* DerivedFields::direct_blocks(const SiteTerm& a) {
-    void* inverse = inverse_blocks(a, Precision::Double);
-    return fresh(
-        site_term_entry(a).direct, lattice_.sizes().blocks(Precision::Single), [&](void* out) {
-            launch(lattice_, {"clover inverse", 288 + 144, 900},
-                   InvertBlocks{{}, {static_cast<double*>(inverse)}, {static_cast<float*>(out)}},
-                   {{4 * lattice_.geometry().half_stride}});
-        });
-}
-
 std::array<double, 2> DerivedFields::log_determinant(const SiteTerm& a) {
-    if (inverse_blocks(a, Precision::Double) == nullptr) return {0, 0};
+    if (inverse_blocks(a, Precision::Double) == nullptr) {
+        const double of_parity = 3 * lattice_.sites() * std::log1p(a.twist2.value_or(0));
+        return {of_parity, of_parity};
+    }
     lattice_.device().copy(lattice_.scratch_sums(), site_term_entry(a).log_sums.get(),
                            2 * sizeof(ExactSum));
     const std::vector<double> sums = lattice_.take_scratch_sums(2);
@@ -179,9 +216,9 @@ void DerivedFields::check_site_terms() {
         for (auto& [precision, field] : term.inverse) field.stamp = 0;
         complaint = fmt::format(
             "the clover term is not positive: at κ = {} and c_sw = {}, A = 1 + κ c_sw C has an "
-            "eigenvalue of 0 or less on some site. A smoother field, a smaller c_sw or "
+            "eigenvalue of {:.3g} or less on some site. A smoother field, a smaller c_sw or "
             "dirac.clover = \"exponential\" avoids that",
-            a.kappa, a.action.c_sw);
+            a.kappa, a.action.c_sw, std::sqrt(std::max(0.0, -a.twist2.value_or(0))));
     }
     if (!complaint.empty()) throw NumericalFailure(complaint);
 }

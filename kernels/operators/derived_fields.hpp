@@ -5,6 +5,7 @@
 
 #include <array>
 #include <map>
+#include <set>
 
 #include "kernels/fields/dynamics.hpp"
 
@@ -22,9 +23,10 @@ public:
 
     explicit DerivedFields(Lattice& lattice) : lattice_(lattice) {}
 
-    /// Adds the fields that it holds for so many site terms, in the precisions that the counts have
+    /// Adds the fields that it holds for these site terms, in the precisions that the counts have
     /// spinors in.
-    static void count_fields(const DiracAction& action, int site_terms, FieldCounts& counts);
+    static void count_fields(const DiracAction& action, const std::set<SiteTerm>& site_terms,
+                             FieldCounts& counts);
 
     /// They must neither change nor move while anything here is in use.
     void use(const GaugeField& links) { source_ = &links; }
@@ -36,14 +38,16 @@ public:
     const GaugeField& clover_links(const DiracAction& action);
 
     void* hop_links(const DiracAction& action, Precision precision);
-    /// The blocks of A⁻¹, or null if A is 1.
+    /// The blocks of A⁻¹, or with a twist those of A Z⁻¹. They are null if A is 1.
     void* inverse_blocks(const SiteTerm& a, Precision precision);
-    /// Those of A, in single precision.
-    void* direct_blocks(const SiteTerm& a);
+    /// Those of Z⁻¹, for a twisted site term that has blocks.
+    void* inverse_of_z(const SiteTerm& a, Precision precision);
+    /// Those of A in single precision, or with a twist in double too.
+    void* direct_blocks(const SiteTerm& a, Precision precision = Precision::Single);
     /// For kernels that work with A itself.
     SiteTermOf site_term(const SiteTerm& a);
 
-    /// Σ ln det A over the even and over the odd sites.
+    /// Σ ln det A, or with a twist ½ Σ ln det Z, over the even and over the odd sites.
     std::array<double, 2> log_determinant(const SiteTerm& a);
     /// Throws RunError if an A that was built since the last call is not positive. Building does
     /// not look, which would make the host wait.
@@ -62,8 +66,9 @@ private:
         Stamp stamp = 0;
     };
     struct SiteTermFields {
-        std::map<Precision, Field> inverse;
+        std::map<Precision, Field> inverse, inverse_of_z;
         Field direct;
+        Buffer exact_direct;
         Buffer log_sums, flaw;
     };
 
@@ -71,6 +76,10 @@ private:
     template <class Build>
     void* fresh(Field& field, std::size_t bytes, const Build& build);
     SiteTermFields& site_term_entry(const SiteTerm& a);
+    /// Builds the blocks in double precision.
+    void invert(const SiteTerm& a, void* inverse);
+    /// The copy in this precision of blocks that are up to date in double precision.
+    void* rounded_blocks(std::map<Precision, Field>& blocks, Precision precision);
 
     Lattice& lattice_;
     const GaugeField* source_ = nullptr;

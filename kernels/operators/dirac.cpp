@@ -1,10 +1,7 @@
 #include "kernels/operators/dirac.hpp"
 
-#include "kernels/fields/bundles.hpp"
-#include "kernels/layout/traffic.hpp"
-#include "kernels/operators/derived_fields.hpp"
+#include "kernels/operators/hop_kernels.hpp"
 #include "kernels/operators/hop_pair.hpp"
-#include "kernels/operators/spinor_halo.hpp"
 
 namespace pfhmc {
 namespace {
@@ -25,16 +22,6 @@ HopPair pair_for(Dirac& dirac, const Operator& op, Adjoint adjoint, const Fusion
     return pair;
 }
 
-void multiply_by_blocks(Spinor& out, int parity, const Spinor& in, void* blocks) {
-    Lattice& lattice = in.lattice();
-    with_storage(in.precision(), [&]<class T>(T) {
-        const DivideBySiteTerm<T> kernel{
-            {}, lattice.geometry(), parity, {static_cast<T*>(blocks)}, view<T>(in), view<T>(out)};
-        launch(lattice, {"site term", 5 * spinor_bytes<T>, kernel.flops, precision_of<T>}, kernel,
-               over_one_parity(lattice));
-    });
-}
-
 }  // namespace
 
 Dirac::Dirac(Lattice& lattice)
@@ -50,30 +37,32 @@ void Dirac::use(const GaugeField& links) {
 
 void* Dirac::prepare(Precision precision, const Operator& op) {
     derived_->inverse_blocks(op.site_term(), precision);
+    if (traffic::reads_inverse_of_z(precision, op))
+        derived_->inverse_of_z(op.site_term(), precision);
+    halo_->prepare(op.flavours());
     return derived_->hop_links(op.action, precision);
 }
 
 void Dirac::hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, const Operator& op) {
     void* links = prepare(in.precision(), op);
-    void* blocks = derived_->inverse_blocks(op.site_term(), in.precision());
     with_variant(in.precision(), adjoint, [&]<class T>(T, auto dagger) {
-        const Hop<T, dagger, false> kernel{{},
-                                           lattice_.geometry(),
-                                           parity,
-                                           {static_cast<T*>(links)},
-                                           {view<T>(in), halo_->ghosts<T>(0)},
-                                           view<T>(out),
-                                           {},
-                                           nullptr,
-                                           {static_cast<T*>(blocks)}};
-        const Work work = hop_work<T>(lattice_, "hop", 0, blocks != nullptr);
-        const SpinorHalo::Regions& regions = halo_->regions(parity);
+        const auto inverse = InverseSiteTerm<T>::of(*derived_, op, adjoint);
+        const Work work = hop_work<T>(lattice_, op, "hop", 0, 1);
+        const auto launch_on = [&](const Sites& sites) {
+            op.flavours() == 1
+                ? launch(lattice_, work,
+                         hop_kernel<T, dagger, false>(*this, op, out, parity, in, 0, inverse),
+                         {sites})
+                : launch(lattice_, work,
+                         doublet_hop_kernel<T, dagger>(*this, op, out, parity, in, inverse),
+                         {sites});
+        };
         halo_->start(in, 1 - parity, dagger, links, 0, nullptr);
-        launch(lattice_, work, kernel, {regions.interior, {}});
+        launch_on(halo_->regions(parity).interior);
         halo_->finish();
-        if (halo_->is_needed()) launch(lattice_, work, kernel, {regions.boundary, {}});
+        if (halo_->is_needed()) launch_on(halo_->regions(parity).boundary);
     });
-    lattice_.cost += {0, 1, 0, traffic::hop(in.precision(), op)};
+    lattice_.cost += {0, op.flavours(), 0, traffic::hop(in.precision(), op)};
 }
 
 void Dirac::apply_m(Spinor& out, const Spinor& in, Spinor& halfway, const Operator& op,
@@ -83,23 +72,23 @@ void Dirac::apply_m(Spinor& out, const Spinor& in, Spinor& halfway, const Operat
 
 void Dirac::apply_m(Spinor& out, const Spinor& in, const Operator& op, Adjoint adjoint,
                     const Fusion& fusion) {
-    Spinor halfway(lattice_, in.precision());
+    Spinor halfway(in.space(), in.precision());
     apply_m(out, in, halfway, op, adjoint, fusion);
 }
 
 void Dirac::apply_k(Spinor& out, const Spinor& in, const Operator& op, const Fusion& fusion) {
-    Spinor image(lattice_, in.precision());
+    Spinor image(in.space(), in.precision());
     std::optional<Spinor> memory;
-    Spinor* divided = op.has_site_term() ? &memory.emplace(lattice_, in.precision()) : nullptr;
-    Spinor halfway(lattice_, in.precision());
+    Spinor* divided = op.has_site_term() ? &memory.emplace(in.space(), in.precision()) : nullptr;
+    Spinor halfway(in.space(), in.precision());
     HopPair(*this, op, Adjoint::No).as_half_of_k(&in, divided).apply(image, in, halfway);
     pair_for(*this, op, Adjoint::Yes, fusion).as_half_of_k(&in, divided).apply(out, image, halfway);
 }
 
 Stages Dirac::stages(const Spinor& x, const Operator& op, Spinor* out, const Fusion& fusion) {
-    Stages stages(lattice_, x.precision());
+    Stages stages(x.space(), x.precision());
     Spinor* divided =
-        op.has_site_term() ? &stages.divided.emplace(lattice_, x.precision()) : nullptr;
+        op.has_site_term() ? &stages.divided.emplace(x.space(), x.precision()) : nullptr;
     HopPair(*this, op, Adjoint::No).as_half_of_k(&x, divided).apply(stages.image, x, stages.odd);
     if (out != nullptr) {
         pair_for(*this, op, Adjoint::Yes, fusion)
@@ -111,69 +100,16 @@ Stages Dirac::stages(const Spinor& x, const Operator& op, Spinor* out, const Fus
     return stages;
 }
 
-void Dirac::divide_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op) {
-    void* blocks = derived_->inverse_blocks(op.site_term(), in.precision());
-    if (blocks == nullptr) {
-        if (&out != &in) assign(out, 1, in);
-        return;
-    }
-    multiply_by_blocks(out, parity, in, blocks);
-}
-
-void Dirac::multiply_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op) {
-    multiply_by_blocks(out, parity, in, derived_->direct_blocks(op.site_term()));
-}
-
 HopSource<float> Dirac::with_ghosts(const Spinor& in, int parity, const Operator& op) {
     halo_->start(in, parity, false, prepare(Precision::Single, op), 0, nullptr);
     halo_->finish();
     return {view<float>(in), halo_->ghosts<float>(0)};
 }
 
-void Dirac::out_of_similar(Spinor& x, const Operator& op) {
-    void* blocks = derived_->inverse_blocks(op.site_term(), Precision::Double);
-    if (blocks == nullptr) return;
-    launch(lattice_, {"site term", 5 * spinor_bytes<double>, 2300, Precision::Double},
-           MultiplyBySiteTerm{
-               {}, lattice_.geometry(), {static_cast<double*>(blocks)}, view<double>(x)},
-           over_one_parity(lattice_));
-}
-
-void Dirac::into_system_of_m(Spinor& b, const Operator& op) {
-    apply_gamma5(b);
-    into_similar(b, op);
-}
-
-void Dirac::out_of_system_of_m(Spinor& x, const Operator& op) {
-    out_of_similar(x, op);
-    apply_gamma5(x);
-}
-
-void Dirac::add_twist(Spinor& out, double factor, const Spinor& in, const Operator& op) {
-    if (op.twist == 0) return;
-    if (in.precision() == Precision::Double) {
-        Spinor image = copy_of(in);
-        out_of_system_of_m(image, op);
-        return combine(out, {0, factor * op.twist}, image, 1, out);
-    }
-    if (!op.has_site_term()) return pfhmc::add_twist(out, factor * op.twist, in);
-    Spinor image(lattice_, Precision::Single);
-    multiply_by_site_term(image, even, in, op);
-    pfhmc::add_twist(out, factor * op.twist, image);
-}
-
 BothParities Dirac::extend_left(Spinor& y, Spinor& y_odd, const Operator& op) {
-    divide_by_site_term(y, even, y, op);
+    into_similar(y, op);
     hop(y_odd, odd, y, Adjoint::Yes, op);
     return {y, y_odd};
-}
-
-std::array<double, 2> Dirac::log_determinant(const Operator& op) {
-    return derived_->log_determinant(op.site_term());
-}
-
-void Dirac::check_site_terms() {
-    derived_->check_site_terms();
 }
 
 const GaugeField& Dirac::smeared_links(const Operator& op) {
@@ -182,6 +118,14 @@ const GaugeField& Dirac::smeared_links(const Operator& op) {
 
 void Dirac::derivative(AlgebraField& force, bool accumulate, const Operator& op,
                        std::complex<double> weight, const BothParities& y, const BothParities& x) {
+    if (x.even.flavours() > 1) {
+        for (const int k : {0, 1}) {
+            derivative(force, accumulate || k > 0, op, weight,
+                       {y.even.flavour(k), y.odd.flavour(k)},
+                       {x.even.flavour(k), x.odd.flavour(k)});
+        }
+        return;
+    }
     // Y† δM X = −κ² (Y_e† δH X_o + Y_o† δH X_e)
     const Precision precision = x.even.precision();
     void* links = prepare(precision, op);

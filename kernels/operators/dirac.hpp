@@ -52,16 +52,16 @@ struct BothParities {
 
 /// The steps from x to K x, which are also what the derivative of K needs.
 struct Stages {
-    Stages(Lattice& lattice, Precision precision)
-        : odd(lattice, precision), image(lattice, precision), image_odd(lattice, precision) {}
+    Stages(SpinorSpace space, Precision precision)
+        : odd(space, precision), image(space, precision), image_odd(space, precision) {}
 
     /// M x as the left vector of a derivative.
     BothParities left() const { return {divided ? *divided : image, image_odd}; }
 
-    Spinor odd;                     ///< A⁻¹ H x
+    Spinor odd;                     ///< B⁻¹ H x
     Spinor image;                   ///< M x
-    Spinor image_odd;               ///< A⁻¹ H† A⁻¹ M x
-    std::optional<Spinor> divided;  ///< A⁻¹ M x, unless A is 1
+    Spinor image_odd;               ///< B⁻† H† B⁻† M x
+    std::optional<Spinor> divided;  ///< B⁻† M x, unless B is 1
 };
 
 class Dirac {
@@ -70,6 +70,8 @@ public:
     ~Dirac();
 
     Lattice& lattice() const { return lattice_; }
+    /// Of the fields that this operator acts on.
+    SpinorSpace space(const Operator& op) const { return {lattice_, op.flavours()}; }
     /// The links of the calls that follow, during which they must neither change nor move.
     void use(const GaugeField& links);
     /// Brings what the operator derives from the links up to date. Every call does this itself, but
@@ -78,7 +80,7 @@ public:
     DerivedFields& derived() { return *derived_; }
     SpinorHalo& halo() { return *halo_; }
 
-    /// out = A⁻¹ H in or A⁻¹ H† in, where `parity` is that of `out`.
+    /// out = B⁻¹ H in or B⁻† H† in, where `parity` is that of `out`.
     void hop(Spinor& out, int parity, const Spinor& in, Adjoint adjoint, const Operator& op = {});
     /// out = M in or M† in, leaving the odd sites' part in `halfway`. `out` must not be `in`.
     void apply_m(Spinor& out, const Spinor& in, Spinor& halfway, const Operator& op,
@@ -94,20 +96,22 @@ public:
                   const Fusion& fusion = {});
 
     /// M† may take one more pass over the fields than M, but S⁻¹ M† S never does. These are
-    /// x ← S⁻¹ x and x ← S x in double precision; for M, and for the Wilson operator, S is 1.
+    /// x ← S⁻¹ x and x ← S x in double precision; for M† S is B†.
     static bool has_similar(const Operator& op, Adjoint adjoint) {
         return adjoint == Adjoint::Yes && op.has_site_term();
     }
-    void into_similar(Spinor& x, const Operator& op) { divide_by_site_term(x, even, x, op); }
+    void into_similar(Spinor& x, const Operator& op) {
+        divide_by_site_term(x, even, x, op, Adjoint::Yes);
+    }
     void out_of_similar(Spinor& x, const Operator& op);
-    /// M† = γ5 A M A⁻¹ γ5, so whatever solves with M solves M† x = b too. These are b ← A⁻¹ γ5 b
-    /// before that solve and x ← γ5 A x after it, in double precision.
+    /// M† = B†Γ M̃ ΓB⁻†, where M̃ is Operator::mirrored(), and Γ is γ5, or γ5τ1 for two flavours. So
+    /// whatever solves with M̃ solves M† x = b too. These are b ← ΓB⁻† b before that solve and
+    /// x ← B†Γ x after it, in double precision.
     void into_system_of_m(Spinor& b, const Operator& op);
     void out_of_system_of_m(Spinor& x, const Operator& op);
 
-    /// out += factor · i twist γ5 A in, which makes W = M + i twist γ5 A of M. That has
-    /// W†W = M†M + twist² A², and the two calls above lead from W† to W with the other twist. Not
-    /// for 16 bits.
+    /// out += factor · i twist ΓB in, which makes W = M + i twist ΓB of M. Where ΓBM is Hermitian
+    /// that has W†W = M†M + twist² B†B, and the two calls above hold for W too. Not for 16 bits.
     void add_twist(Spinor& out, double factor, const Spinor& in, const Operator& op);
 
     /// Makes y, and `y_odd`, the left vector of a derivative.
@@ -117,13 +121,14 @@ public:
     void derivative(AlgebraField& force, bool accumulate, const Operator& op,
                     std::complex<double> weight, const BothParities& y, const BothParities& x);
 
-    /// out = A⁻¹ in, which may be in place.
-    void divide_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op);
-    /// out = A in, in single precision and for an A other than 1.
+    /// out = B⁻¹ in or B⁻† in, which may be in place.
+    void divide_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op,
+                             Adjoint adjoint = Adjoint::No);
+    /// out = A in, without the twist. It is for single precision, and with a twist for double too.
     void multiply_by_site_term(Spinor& out, int parity, const Spinor& in, const Operator& op);
     /// A single-precision field with its halo for H, which lasts until the next hop.
     HopSource<float> with_ghosts(const Spinor& in, int parity, const Operator& op);
-    /// Σ ln det A, by parity.
+    /// Σ ln det A, or with a twist ½ Σ ln det Z, by parity.
     std::array<double, 2> log_determinant(const Operator& op);
     /// Throws RunError if an A that was used since the last call is not positive.
     void check_site_terms();
@@ -137,6 +142,9 @@ public:
     static bool hands_over(const Operator& op) { return op.has_site_term(); }
 
 private:
+    /// B in or B† in on the even sites, in the precisions of multiply_by_site_term().
+    Spinor with_site_term(const Spinor& in, const Operator& op, Adjoint adjoint);
+
     Lattice& lattice_;
     std::unique_ptr<DerivedFields> derived_;
     std::unique_ptr<SpinorHalo> halo_;

@@ -14,7 +14,8 @@ struct Combination {
     const Spinor* addend = nullptr;
 };
 
-/// How many real sums the second hop makes. Each value has those before it too.
+/// How many real sums the second hop makes. Each value has those before it too. Two flavours have
+/// only the first.
 enum class HopSums {
     Norm = 1,       ///< |out|²
     Products = 5,   ///< in†out and y†out, for a third field y
@@ -29,7 +30,7 @@ public:
     /// The product is S⁻¹ M† S in the place of M†; see Dirac::into_similar().
     HopPair& as_similar() { return set(is_similar_, true); }
     /// The pair is M or M† of K x = M†M x + twist² x. M's norm is then x†K x, and M† adds the
-    /// twist. With a site term M leaves A⁻¹M x in `divided`, which spares M† a pass.
+    /// twist. With a site term M leaves B⁻†M x in `divided`, which spares M† a pass.
     HopPair& as_half_of_k(const Spinor* x, Spinor* divided) {
         return set(is_half_of_k_, true).set(k_input_, x).set(divided_, divided);
     }
@@ -50,6 +51,7 @@ public:
     HopPair& packing_for_adjoint() { return set(packs_for_adjoint_, true); }
     template <class T>
     HaloPacker<T> input_packer() const {
+        if (!kernels_pack()) return {};
         return dirac_.halo().packer<T>(even, is_adjoint(), dirac_.prepare(precision_of<T>, op_));
     }
     void pack_input(const Spinor& in) const;
@@ -66,11 +68,13 @@ private:
     bool is_adjoint() const { return adjoint_ == Adjoint::Yes; }
     /// The spinors that the second hop moves beyond those of a plain one.
     int further_spinors() const;
+    /// The halo of two flavours is packed by a kernel of its own.
+    bool kernels_pack() const { return dirac_.halo().kernels_pack() && op_.flavours() == 1; }
+    /// `source` is what the first hop reads.
     template <class T>
-    HopFusion<T> fusion(const Spinor& in) const;
-    template <class T, bool Dagger>
-    void launch_both(Hop<T, Dagger, false> first, Hop<T, Dagger, true> second, const Spinor& source,
-                     const Spinor& halfway) const;
+    HopFusion<T> fusion(const Spinor& in, const Spinor& source, int flavour) const;
+    template <class T, class First, class Second>
+    void launch_both(First first, Second second, const Spinor& source, const Spinor& halfway) const;
 
     Dirac& dirac_;
     Operator op_;
@@ -87,23 +91,5 @@ private:
     bool is_input_packed_ = false;
     bool packs_for_adjoint_ = false;
 };
-
-/// Calls f(T{}, std::bool_constant<Dagger>{}).
-template <class F>
-void with_variant(Precision precision, Adjoint adjoint, const F& f) {
-    with_storage(precision, [&](auto real) {
-        adjoint == Adjoint::Yes ? f(real, std::true_type{}) : f(real, std::false_type{});
-    });
-}
-
-/// A site reads one spinor's worth of its neighbours and eight links, and writes a spinor.
-template <class T>
-Work hop_work(const Lattice& lattice, const char* name, int more_spinors, int block_pairs) {
-    const double links = std::is_same_v<T, Half>
-                             ? 8 * lattice.decomposition().layout.fixed_link_bytes
-                             : 4 * spinor_bytes<T>;
-    return {name, links + (2 + more_spinors + 3 * block_pairs) * spinor_bytes<T>,
-            1320.0 + 96 * more_spinors + DivideBySiteTerm<T>::flops * block_pairs, precision_of<T>};
-}
 
 }  // namespace pfhmc

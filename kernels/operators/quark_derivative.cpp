@@ -1,5 +1,6 @@
 #include "kernels/operators/quark_derivative.hpp"
 
+#include "kernels/fields/bundles.hpp"
 #include "kernels/fields/spinor_view.hpp"
 #include "kernels/layout/traffic.hpp"
 #include "kernels/operators/derived_fields.hpp"
@@ -60,22 +61,48 @@ void QuarkDerivative::add(const Operator& op, std::complex<double> weight, const
     Buffer& blocks = by_site_term(op.site_term()).blocks[slot];
     const bool has_blocks = static_cast<bool>(blocks);
     if (!has_blocks) blocks = lattice.pool().acquire(lattice.sizes().blocks(precision));
-    lattice.cost.bytes += 14 * traffic::spinor(precision);
-    with_storage(x.precision(), [&]<class T>(T) {
-        for (const int parity : {even, odd}) {
-            const bool is_even = parity == even;
+    lattice.cost.bytes += 14 * x.flavours() * traffic::spinor(precision);
+    add_site_product(even, {weight * 2.0, x, &of_x.image, y.even}, blocks.get(), has_blocks);
+    add_site_product(odd, {weight * (2 * op.kappa * op.kappa), of_x.odd, nullptr, y.odd},
+                     blocks.get(), has_blocks);
+}
+
+void QuarkDerivative::add_rho(const Operator& op, double rho, const Spinor& y, const Spinor& x) {
+    if (op.action.c_sw == 0 || rho == 0) return;
+    // δB⁻¹ = −B⁻¹ δA B⁻¹
+    action_ = op.action;
+    Lattice& lattice = dirac_.lattice();
+    const Precision precision = x.precision();
+    Spinor left = copy_of(y, precision);
+    dirac_.into_similar(left, op);
+    Spinor right(x.space(), precision);
+    set_zero(right);
+    add_twist(right, -rho, x);
+    dirac_.divide_by_site_term(right, even, right, op);
+    Buffer& blocks = by_site_term(op.site_term())
+                         .blocks[precision == Precision::Single ? single_slot : double_slot];
+    if (!blocks) blocks = lattice.pool().zeros(lattice.sizes().blocks(precision));
+    lattice.cost.bytes += 22 * traffic::spinor(precision);
+    add_site_product(even, {2 * weight_, right, nullptr, left}, blocks.get(), true);
+}
+
+void QuarkDerivative::add_site_product(int parity, const SiteProduct& product, void* blocks,
+                                       bool accumulate) {
+    Lattice& lattice = dirac_.lattice();
+    with_storage(product.x.precision(), [&]<class T>(T) {
+        for (int k = 0; k < product.x.flavours(); ++k, accumulate = true) {
             const SiteOuterProduct<T> kernel{
                 {},
                 lattice.geometry(),
                 parity,
-                view<T>(is_even ? x : of_x.odd),
-                view<T>(is_even ? &of_x.image : nullptr),
-                view<T>(is_even ? y.even : y.odd),
-                coefficient(weight * (is_even ? 2 : 2 * op.kappa * op.kappa)),
-                has_blocks,
-                {static_cast<RealOf<T>*>(blocks.get())}};
+                view<T>(product.x.flavour(k)),
+                product.less != nullptr ? view<T>(product.less->flavour(k)) : SpinorView<T>{},
+                view<T>(product.y.flavour(k)),
+                coefficient(product.weight),
+                accumulate,
+                {static_cast<RealOf<T>*>(blocks)}};
             const double bytes =
-                2.5 * spinor_bytes<T> + (has_blocks ? 6 : 3) * spinor_bytes<RealOf<T>>;
+                2.5 * spinor_bytes<T> + (accumulate ? 6 : 3) * spinor_bytes<RealOf<T>>;
             launch(lattice, {"site outer product", bytes, kernel.flops, precision_of<T>}, kernel,
                    over_one_parity(lattice));
         }

@@ -23,7 +23,10 @@ public:
     /// Dirac::extend_left() or Stages::left(); of the stages of x, `odd` and `image` are needed.
     void add(const Operator& op, std::complex<double> weight, const BothParities& y,
              const Spinor& x, const Stages& of_x);
-    /// Adds the derivative of weight · Σ ln det A.
+    /// Adds the derivative of 2 Re(y† iργ5 B_e⁻¹ x) for this ρ, which is no part of the operator's
+    /// M.
+    void add_rho(const Operator& op, double rho, const Spinor& y, const Spinor& x);
+    /// Adds the derivative of weight times the sum of Dirac::log_determinant().
     void add_log_determinant(const Operator& op, double weight);
     /// A force by the hops' links.
     void add_force(const AlgebraField& force);
@@ -40,6 +43,14 @@ private:
     };
 
     BySiteTerm& by_site_term(const SiteTerm& a);
+    /// The pending N of δS = Re tr(N δA) gains weight · (x − less) y† on one parity.
+    struct SiteProduct {
+        std::complex<double> weight;
+        const Spinor& x;
+        const Spinor* less;
+        const Spinor& y;
+    };
+    void add_site_product(int parity, const SiteProduct& product, void* blocks, bool accumulate);
     void pass_to_leaves();
     AlgebraField& double_force();
     void through_leaves(AlgebraField& force);

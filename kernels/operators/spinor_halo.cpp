@@ -69,7 +69,7 @@ SpinorHalo::SpinorHalo(Lattice& lattice) : lattice_(lattice) {
         regions_[0] = regions_[1] = {sites, {}, sites, {}};
         return;
     }
-    for (Buffer* buffer : {&send_, &ghosts_[0], &ghosts_[1]}) {
+    for (Buffer* buffer : {&send_[0], &ghosts_[0], &ghosts_[1]}) {
         *buffer = lattice.pool().acquire(lattice.sizes().spinor_halo(Precision::Double));
     }
     for (int parity = 0; parity < 2; ++parity) {
@@ -95,7 +95,7 @@ Sites SpinorHalo::keep(const std::vector<int>& list) {
 void SpinorHalo::start(const Spinor& field, int parity, bool dagger, void* links, int set,
                        const Stop* stop) {
     pack(field, parity, dagger, links, stop);
-    send(field.precision(), set);
+    send(field.precision(), set, field.flavours());
 }
 
 void SpinorHalo::fetch_for_product(const Spinor& field, int parity, bool dagger, void* links,
@@ -108,6 +108,17 @@ void SpinorHalo::fetch_for_product(const Spinor& field, int parity, bool dagger,
 void SpinorHalo::pack(const Spinor& field, int parity, bool dagger, void* links, const Stop* stop,
                       bool is_for_hop) {
     if (!is_needed()) return;
+    for (int k = 0; k < field.flavours(); ++k)
+        pack_flavour(field.flavour(k), parity, dagger, links, stop, is_for_hop, send_[k].get());
+}
+
+void SpinorHalo::prepare(int flavours) {
+    if (is_needed() && flavours > 1 && !send_[1])
+        send_[1] = lattice_.pool().acquire(lattice_.sizes().spinor_halo(Precision::Double));
+}
+
+void SpinorHalo::pack_flavour(const Spinor& field, int parity, bool dagger, void* links,
+                              const Stop* stop, bool is_for_hop, void* send) {
     const Geometry& g = lattice_.geometry();
     with_storage(field.precision(), [&]<class T>(T) {
         const auto pack = [&](auto kernel) {
@@ -117,7 +128,7 @@ void SpinorHalo::pack(const Spinor& field, int parity, bool dagger, void* links,
                       faces_[parity].list,
                       {static_cast<T*>(links)},
                       view<T>(field),
-                      {static_cast<RealOf<T>*>(send_.get())},
+                      {static_cast<RealOf<T>*>(send)},
                       is_for_hop};
             launch(lattice_, {"halo packing", 1.75 * spinor_bytes<T>, 100}, kernel,
                    {{faces_[parity].count}, {}, nullptr, stop});
@@ -126,11 +137,13 @@ void SpinorHalo::pack(const Spinor& field, int parity, bool dagger, void* links,
     });
 }
 
-void SpinorHalo::send(Precision precision, int set) {
+void SpinorHalo::send(Precision precision, int set, int flavours) {
     if (!is_needed()) return;
     const Range range(lattice_, "spinor halo");
-    start_face_exchange(lattice_, lattice_.geometry(), send_.get(), ghosts_[set].get(),
-                        lattice_.sizes().bytes(1, 6, arithmetic_of(precision)));
+    for (int k = 0; k < flavours; ++k) {
+        start_face_exchange(lattice_, lattice_.geometry(), send_[k].get(), ghosts_[set + k].get(),
+                            lattice_.sizes().bytes(1, 6, arithmetic_of(precision)));
+    }
 }
 
 void SpinorHalo::finish() {

@@ -28,7 +28,7 @@ public:
 
     bool is_needed() const { return lattice_.geometry().remote != 0; }
     const Regions& regions(int parity) const { return regions_[parity]; }
-    /// There are two sets, since an outer product reads two fields.
+    /// There are two sets, since an outer product reads two fields, and a hop two flavours.
     template <class T>
     HalfSpinorView<RealOf<T>> ghosts(int set) const {
         return {static_cast<RealOf<T>*>(ghosts_[set].get())};
@@ -42,7 +42,7 @@ public:
         return {lattice_.geometry(),
                 parity,
                 {static_cast<T*>(links)},
-                {static_cast<RealOf<T>*>(send_.get())},
+                {static_cast<RealOf<T>*>(send_[0].get())},
                 dagger};
     }
 
@@ -61,17 +61,21 @@ public:
     /// The two halves of start().
     void pack(const Spinor& field, int parity, bool dagger, void* links, const Stop* stop,
               bool is_for_hop = true);
-    void send(Precision precision, int set);
+    void send(Precision precision, int set, int flavours = 1);
+    /// Takes the memory for so many flavours, which recorded work must not do.
+    void prepare(int flavours);
     void finish();
 
 private:
+    void pack_flavour(const Spinor& field, int parity, bool dagger, void* links, const Stop* stop,
+                      bool is_for_hop, void* send);
     Sites keep(const std::vector<int>& list);
 
     Lattice& lattice_;
     std::vector<Buffer> lists_;
     Regions regions_[2];
     Sites faces_[2];
-    Buffer send_;
+    Buffer send_[2];  ///< by flavour
     Buffer ghosts_[2];
 };
 

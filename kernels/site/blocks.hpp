@@ -1,9 +1,7 @@
 // Fields of clover blocks where they meet spinors.
 #pragma once
 
-#include "kernels/algebra/block.hpp"
-#include "kernels/algebra/spin.hpp"
-#include "kernels/site/kernel.hpp"
+#include "kernels/site/twist.hpp"
 
 namespace pfhmc {
 
@@ -30,19 +28,47 @@ PFHMC_HD void apply_blocks(Site& site, const Geometry& geometry, BlockView<T> bl
     PFHMC_UNROLL
     for (int chirality = 0; chirality < 2; ++chirality) {
         const int index = geometry.block_index(parity, chirality, site.index);
-        const auto next = site.lookahead(blocks, index);
-        const auto piece = [&](int k) {
-            next.request(k, 9);
-            return site.pair_at(blocks, index, k);
-        };
-        const Vector<V, 6> y = block_times(piece, x.c + 6 * chirality);
+        const Vector<V, 6> y = BlockProduct<Site>{site}(blocks, index, x.c + 6 * chirality);
         PFHMC_UNROLL
         for (int k = 0; k < 6; ++k) x[6 * chirality + k] = y[k];
         site.settle(x);
     }
 }
 
-/// out = A⁻¹ in on the sites of one parity, which may be in place.
+/// x ← B⁻¹ x, or with a `sign` of −1 B⁻† x. Null blocks and no twist leave it as it is.
+template <class Site, class T, class V>
+PFHMC_HD void apply_inverse(Site& site, const Geometry& geometry, BlockView<T> blocks,
+                            const InverseTwist<T>& twist, int parity, int sign, FullSpinor<V>& x) {
+    if (!twist.is_present) {
+        if (blocks) apply_blocks(site, geometry, blocks, parity, x);
+        return;
+    }
+    PFHMC_UNROLL
+    for (int chirality = 0; chirality < 2; ++chirality) {
+        divide_twisted(x.c + 6 * chirality, blocks, twist,
+                       geometry.block_index(parity, chirality, site.index),
+                       chirality == 0 ? sign : -sign, BlockProduct<Site>{site});
+        site.settle(x);
+    }
+}
+
+/// The same for two flavours.
+template <class Site, class T, class V>
+PFHMC_HD void apply_inverse(Site& site, const Geometry& geometry, BlockView<T> blocks,
+                            const InverseTwist<T>& twist, int parity, int sign,
+                            FullSpinor<V> (&x)[2]) {
+    if (!twist.is_present) return;
+    PFHMC_UNROLL
+    for (int chirality = 0; chirality < 2; ++chirality) {
+        divide_twisted(x[0].c + 6 * chirality, x[1].c + 6 * chirality, blocks, twist,
+                       geometry.block_index(parity, chirality, site.index),
+                       chirality == 0 ? sign : -sign, BlockProduct<Site>{site});
+        site.settle(x[0]);
+        site.settle(x[1]);
+    }
+}
+
+/// out = B⁻¹ in on the sites of one parity, which may be in place.
 template <class T>
 struct DivideBySiteTerm : Kernel<T> {
     static constexpr double flops = 504;
@@ -51,12 +77,27 @@ struct DivideBySiteTerm : Kernel<T> {
     int parity;
     BlockView<T> inverse;
     SpinorView<T> in, out;
+    InverseTwist<T> twist{};
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
         auto x = site.load(in, site.index);
-        apply_blocks(site, geometry, inverse, parity, x);
+        apply_inverse(site, geometry, inverse, twist, parity, 1, x);
         site.store(out, site.index, x);
+    }
+};
+
+/// The same for the two flavours of a 1+1 doublet.
+template <class T>
+struct DivideDoublet : DivideBySiteTerm<T> {
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        const int second = site.index + this->geometry.half_stride;
+        FullSpinor<typename Site::Value> x[]{site.load(this->in, site.index),
+                                             site.load(this->in, second)};
+        apply_inverse(site, this->geometry, this->inverse, this->twist, this->parity, 1, x);
+        site.store(this->out, site.index, x[0]);
+        site.store(this->out, second, x[1]);
     }
 };
 

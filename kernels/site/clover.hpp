@@ -129,6 +129,42 @@ struct InvertSiteTerm : SiteTermOf {
     }
 };
 
+/// Turns the blocks of A⁻¹ into those of A, and makes those of site/twist.hpp from them. The sums
+/// are ½ ln det Z, by parity. The maximum is positive if a Z is not.
+struct TwistSiteTerm : SiteTermKernel {
+    static constexpr int sums = 2;
+    static constexpr bool has_maximum = true;
+
+    double twist2;  ///< Z − A²
+    BlockView<double> direct, p, q;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        const Point here = point(site.index);
+        if (!exists(here)) return;
+        V determinant(1.0);
+        PFHMC_NO_UNROLL
+        for (int chirality = 0; chirality < 2; ++chirality) {
+            const int index = block_index(here, chirality);
+            Block<V> a = site.load(direct, index);
+            invert(a);
+            site.store(direct, index, a);
+            Block<V> z = commuting_product(a, a);
+            PFHMC_UNROLL
+            for (int i = 0; i < 6; ++i) diagonal(z, i) = diagonal(z, i) + V(twist2);
+            const Pivots<V> pivots = invert(z);
+            site.store(q, index, z);
+            site.store(p, index, commuting_product(a, z));
+            site.largest = larger(V(1e-300) - pivots.least, site.largest);
+            determinant = determinant * pivots.product;
+        }
+        const V log_determinant = V(0.5) * logarithm(determinant);
+        site.totals[0] = here.parity == 0 ? log_determinant : V(0.0);
+        site.totals[1] = here.parity == 0 ? V(0.0) : log_determinant;
+    }
+};
+
 /// The blocks in the precision of an iteration.
 template <class T>
 struct CopyBlocks : Kernel<double> {
@@ -223,8 +259,8 @@ struct SiteTermToLeaves : SiteTermOf {
     }
 };
 
-using CloverKernel =
-    std::variant<FieldStrength, InvertSiteTerm<false>, InvertSiteTerm<true>, CopyBlocks<float>,
-                 InvertBlocks, MultiplyBySiteTerm, SiteTermToLeaves<false>, SiteTermToLeaves<true>>;
+using CloverKernel = std::variant<FieldStrength, InvertSiteTerm<false>, InvertSiteTerm<true>,
+                                  CopyBlocks<float>, InvertBlocks, MultiplyBySiteTerm,
+                                  SiteTermToLeaves<false>, SiteTermToLeaves<true>, TwistSiteTerm>;
 
 }  // namespace pfhmc

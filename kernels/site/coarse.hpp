@@ -241,8 +241,9 @@ struct CycleComponents : Kernel<float> {
 
 /// out ← out + i factor γ5 in. A spinor has the chirality +1 in its first six components, and a
 /// coarse field in its even ones.
-struct AddTwist : Kernel<float> {
-    SpinorView<float> in, out;
+template <class T>
+struct AddTwist : Kernel<T> {
+    SpinorView<T> in, out;
     double factor;
     bool is_coarse;
 
@@ -275,6 +276,7 @@ struct Gamma5 : Kernel<double> {
 using MultigridKernel =
     std::variant<Restrict, SumPieces, Prolong, BlockNorms, StoreInBasis, ColumnOfBasis, SplitHop,
                  GalerkinPieces, GalerkinColumns, CoarseHop, CoarseSiteProduct, PackCoarseHalo,
-                 InvertCoarseSite, BundleDots, BundleSum, CycleComponents, Gamma5, AddTwist>;
+                 InvertCoarseSite, BundleDots, BundleSum, CycleComponents, Gamma5, AddTwist<float>,
+                 AddTwist<double>>;
 
 }  // namespace pfhmc

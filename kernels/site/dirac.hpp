@@ -27,11 +27,15 @@ struct HopFusion {
     double twist2 = 0;
     SpinorView<T> twisted{};
     double x_weight = 0;
-    SpinorView<T> divided{};  ///< takes `blocks` times out
+    SpinorView<T> divided{};  ///< takes the adjoint of the inverse site term times out
     bool sums_of_x = false;
+    /// Before all that, and before the site term, h gains i rho γ5 times this field.
+    SpinorView<T> of_rho{};
+    double rho = 0;
 };
 
-/// out = H in or H† in on the sites of one parity, times `blocks` unless they are null.
+/// out = H in or H† in on the sites of one parity, times the inverse site term that `blocks`
+/// and `twist` give, if any.
 template <class T, bool Dagger, bool Fused>
 struct Hop : Kernel<T> {
     static constexpr int sums = Fused ? 8 : 0;
@@ -48,6 +52,7 @@ struct Hop : Kernel<T> {
     DeviceScale* scale_to_find = nullptr;
     BlockView<T> blocks{};
     HaloPacker<T> packer{};  ///< packs `divided` if there is one, and otherwise `out`
+    InverseTwist<T> twist{};
 
     PFHMC_HD void once() const {
         if (!Fused && scale_to_find != nullptr) scale_to_find->find();
@@ -55,43 +60,36 @@ struct Hop : Kernel<T> {
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
+        auto sum = neighbours(site);
+        finish(site, sum);
+    }
+
+    /// H in or H† in at this site.
+    template <class Site, class V = typename Site::Value>
+    PFHMC_HD FullSpinor<V> neighbours(Site& site) const {
         const Point p = geometry.point(parity, site.index);
-        auto sum = zero_vector<typename Site::Value, 12>();
+        auto sum = zero_vector<V, 12>();
         add_axis<0>(site, p, sum);
         add_axis<1>(site, p, sum);
         add_axis<2>(site, p, sum);
         add_axis<3>(site, p, sum);
-        finish(site, sum);
+        return sum;
     }
 
     template <class Site, class V>
     PFHMC_HD void finish(Site& site, FullSpinor<V>& sum) const {
-        if (blocks) apply_blocks(site, geometry, blocks, parity, sum);
+        if (Fused && fusion.of_rho)
+            add_gamma5(sum, V(fusion.rho), site.load(fusion.of_rho, site.index));
+        apply_inverse(site, geometry, blocks, twist, parity, 1, sum);
         if constexpr (Fused) fuse(site, sum);
         site.store(out, site.index, sum);
         if constexpr (Fused && !Dagger) {
             if (fusion.divided) {
-                apply_blocks(site, geometry, blocks, parity, sum);
+                apply_inverse(site, geometry, blocks, twist, parity, -1, sum);
                 site.store(fusion.divided, site.index, sum);
             }
         }
         if constexpr (!Fused || !Dagger) packer.pack(site, fusion.divided ? fusion.divided : out);
-    }
-
-private:
-    /// sum += (1 ∓ γ_μ) U_μ(x) ψ(x + μ) + (1 ± γ_μ) U_μ(x − μ)† ψ(x − μ), with the upper signs for
-    /// H.
-    template <int Mu, class Site, class V>
-    PFHMC_HD void add_axis(Site& site, const Point& p, FullSpinor<V>& sum) const {
-        constexpr int sign = Dagger ? 1 : -1;
-        const int link = geometry.link_index(parity, Mu, site.index);
-        const auto h = ahead<Mu, sign>(site, geometry, p, in);
-        const auto fetch = prefetches_of_hop<Mu, Fused>(site, *this, p);
-        add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, fetch.while_ahead));
-        site.settle(sum);
-        add_reconstructed<Mu, -sign>(
-            sum, behind<Mu, -sign>(site, geometry, p, links, in, fetch.while_behind));
-        site.settle(sum);
     }
 
     template <class Site, class V>
@@ -119,6 +117,108 @@ private:
         if (!f.sums_of_x) return;
         site.totals[5] = norm2(x);
         add_dot(site.totals + 6, shadow, x);
+    }
+
+private:
+    /// sum += (1 ∓ γ_μ) U_μ(x) ψ(x + μ) + (1 ± γ_μ) U_μ(x − μ)† ψ(x − μ), with the upper signs for
+    /// H.
+    template <int Mu, class Site, class V>
+    PFHMC_HD void add_axis(Site& site, const Point& p, FullSpinor<V>& sum) const {
+        constexpr int sign = Dagger ? 1 : -1;
+        const int link = geometry.link_index(parity, Mu, site.index);
+        const auto h = ahead<Mu, sign>(site, geometry, p, in);
+        const auto fetch = prefetches_of_hop<Mu, Fused>(site, *this, p);
+        add_reconstructed<Mu, sign>(sum, transport(site.link(links, link), h, fetch.while_ahead));
+        site.settle(sum);
+        add_reconstructed<Mu, -sign>(
+            sum, behind<Mu, -sign>(site, geometry, p, links, in, fetch.while_behind));
+        site.settle(sum);
+    }
+};
+
+/// The hops of a 1+1 doublet's two flavours, which load each link and block once. They are plain
+/// ones if their fusions have no x. Of the sums, it makes the first.
+template <class T, bool Dagger>
+struct DoubletHop : Kernel<T> {
+    static constexpr int sums = Hop<T, Dagger, true>::sums;
+
+    /// They differ in their spinors alone.
+    Hop<T, Dagger, true> of_flavour[2];
+
+    PFHMC_HD void once() const {
+        if (of_flavour[0].scale_to_find != nullptr) of_flavour[0].scale_to_find->find();
+    }
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        const Point p = of_flavour[0].geometry.point(of_flavour[0].parity, site.index);
+        FullSpinor<V> sum[]{zero_vector<V, 12>(), zero_vector<V, 12>()};
+        add_axis<0>(site, p, sum);
+        add_axis<1>(site, p, sum);
+        add_axis<2>(site, p, sum);
+        add_axis<3>(site, p, sum);
+        finish(site, sum);
+    }
+
+private:
+    template <class Site, class V>
+    PFHMC_HD void finish(Site& site, FullSpinor<V> (&sum)[2]) const {
+        const Hop<T, Dagger, true>& both = of_flavour[0];
+        V norm(0.0);
+        // The second round is for `divided`.
+        const int rounds = !Dagger && both.fusion.divided ? 2 : 1;
+        PFHMC_NO_UNROLL
+        for (int round = 0; round < rounds; ++round) {
+            apply_inverse(site, both.geometry, both.blocks, both.twist, both.parity, 1 - 2 * round,
+                          sum);
+            PFHMC_UNROLL
+            for (int k = 0; k < 2; ++k) {
+                const Hop<T, Dagger, true>& hop = of_flavour[k];
+                if (round == 0 && hop.fusion.x) {
+                    hop.fuse(site, sum[k]);
+                    norm = norm + site.totals[0];
+                }
+                site.store(round == 0 ? hop.out : hop.fusion.divided, site.index, sum[k]);
+            }
+        }
+        site.totals[0] = norm;
+    }
+
+    /// As Hop's.
+    template <int Mu, class Site, class V>
+    PFHMC_HD void add_axis(Site& site, const Point& p, FullSpinor<V> (&sum)[2]) const {
+        constexpr int sign = Dagger ? 1 : -1;
+        constexpr int back = backwards(Mu);
+        const Geometry& g = of_flavour[0].geometry;
+        const LinkView<T> links = of_flavour[0].links;
+        const auto idle = [](int) {};
+        const auto forward = site.link(links, g.link_index(p.parity, Mu, site.index));
+        PFHMC_UNROLL
+        for (int k = 0; k < 2; ++k) {
+            add_reconstructed<Mu, sign>(
+                sum[k], transport(forward, ahead<Mu, sign>(site, g, p, of_flavour[k].in), idle));
+            site.settle(sum[k]);
+        }
+        if (g.is_remote(p, back)) {
+            PFHMC_UNROLL
+            for (int k = 0; k < 2; ++k)
+                add_reconstructed<Mu, -sign>(
+                    sum[k], site.load(of_flavour[k].in.ghosts, g.ghost_index(p, back)));
+            return;
+        }
+        const int rotation = g.move(p, back).rotation;
+        const int index = g.neighbour_index(p, back);
+        const auto backward = site.rotated(rotation, [&](const auto& source) {
+            return source.link(links, g.link_index(1 - p.parity, Mu, index));
+        });
+        PFHMC_UNROLL
+        for (int k = 0; k < 2; ++k) {
+            const auto h = arriving<back, -sign>(site, g, of_flavour[k].in.field, index, rotation,
+                                                 (p.edges >> back & 1) != 0);
+            add_reconstructed<Mu, -sign>(sum[k], transport_back(backward, h, idle));
+            site.settle(sum[k]);
+        }
     }
 };
 
@@ -229,7 +329,8 @@ struct Compress : Kernel<float> {
 template <class T, class... More>
 using HopKernels = std::variant<Hop<T, false, false>, Hop<T, true, false>, Hop<T, false, true>,
                                 Hop<T, true, true>, PackHalo<T, false>, PackHalo<T, true>,
-                                DivideBySiteTerm<T>, OuterProduct<T>, SiteOuterProduct<T>, More...>;
+                                DivideBySiteTerm<T>, OuterProduct<T>, SiteOuterProduct<T>, More...,
+                                DoubletHop<T, false>, DoubletHop<T, true>, DivideDoublet<T>>;
 
 template <class T>
 using DiracKernel = std::conditional_t<std::is_same_v<T, Half>,

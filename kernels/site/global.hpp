@@ -24,13 +24,14 @@ struct GlobalKernel : Kernel<double> {
 struct SpinorNoise : GlobalKernel {
     NoiseStream stream;
     SpinorView<double> out;
+    int flavour = 0;
 
     template <class Site>
     PFHMC_HD void operator()(Site& site) const {
         const std::uint64_t number = geometry.global_site(site, geometry.point(0, site.index));
         PFHMC_NO_UNROLL
         for (int k = 0; k < 6; ++k)
-            site.set_pair(out, k, gaussian_vector<2>(stream, number, 2 * k));
+            site.set_pair(out, k, gaussian_vector<2>(stream, number, 12 * flavour + 2 * k));
     }
 };
 

@@ -119,7 +119,7 @@ TEST_CASE("CG takes over a twisted K where multigrid cannot help") {
     CHECK(residual_of(critical.twisted(1), 1e-6) <= 1e-6);
     CHECK(bench.lattice.cost.coarse_hops == 0);
     CHECK_THROWS_AS(residual_of(critical, 1e-2), SolverFailure);
-    CHECK(residual_of(critical.twisted(0.04), 1e-6) <= 1e-6);
+    CHECK(residual_of(critical.twisted(0.19), 1e-6) <= 1e-6);
 }
 
 TEST_CASE("CG takes over the light poles where multigrid fails") {

@@ -36,6 +36,12 @@ void upload(GaugeField& links, const Numbers& values) {
 }
 
 Numbers download(const Spinor& x, int parity) {
+    if (x.flavours() == 2) {
+        Numbers both = download(x.flavour(0), parity);
+        const Numbers second = download(x.flavour(1), parity);
+        both.insert(both.end(), second.begin(), second.end());
+        return both;
+    }
     Numbers values(12 * static_cast<std::size_t>(x.lattice().sites()));
     export_spinor(copy_of(x), parity, values);
     return values;

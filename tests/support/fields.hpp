@@ -34,7 +34,7 @@ struct Bench {
 /// In natural order, as [site][μ][row][column] and as [site][spin][colour].
 Numbers download(GaugeField& links);
 void upload(GaugeField& links, const Numbers& values);
-/// Zero on the other parity.
+/// Zero on the other parity. A second flavour follows the first.
 Numbers download(const Spinor& x, int parity);
 Spinor upload(Lattice& lattice, int parity, const Numbers& values);
 

@@ -28,12 +28,12 @@ Numbers exponential(const Numbers& x, int n) {
     return sum;
 }
 
-/// The inverse of a positive matrix. Adds its ln det.
+/// The inverse of a matrix with a positive Hermitian part. Adds its ln |det|.
 Numbers inverse(Numbers a, int n, double& log_determinant) {
     Numbers b = identity(n);
     for (int k = 0; k < n; ++k) {
         const Number pivot = a[k * n + k];
-        log_determinant += std::log(pivot.real());
+        log_determinant += std::log(std::abs(pivot));
         for (int j = 0; j < n; ++j) {
             a[k * n + j] /= pivot;
             b[k * n + j] /= pivot;
@@ -70,6 +70,22 @@ Numbers clover_term(const Reference& field, int site, double coupling) {
         }
     }
     return c;
+}
+
+double gamma5(std::size_t component) {
+    return component % 12 < 6 ? 1 : -1;
+}
+
+/// B = A + iμγ5τ3 − ετ1 on one flavour or two.
+Numbers with_twist(const Numbers& a, const SiteTwist& twist) {
+    const int n = twist.split ? 24 : 12;
+    Numbers b(n * n);
+    for (int i = 0; i < n; ++i) {
+        std::copy_n(&a[i % 12 * 12], 12, &b[i * n + i / 12 * 12]);
+        b[i * n + i] += Number(0, (i < 12 ? 1 : -1) * gamma5(i) * twist.mu);
+        if (twist.split) b[i * n + (i + 12) % 24] = -*twist.split;
+    }
+    return b;
 }
 
 }  // namespace
@@ -129,7 +145,11 @@ Reference smeared(Reference field, const Stout& stout) {
 }
 
 ReferenceOperator::ReferenceOperator(const Reference& field, const Operator& op, bool open)
-    : hops_(smeared(field, op.action.stout)), kappa_(op.kappa), open_(open) {
+    : hops_(smeared(field, op.action.stout)),
+      kappa_(op.kappa),
+      rho_(op.rho),
+      flavours_(op.flavours()),
+      open_(open) {
     const int last = field.extents[3] - 1;
     for (int site = 0; site < field.sites(); ++site) {
         const int depth = std::min(field.coordinate(site, 3), last - field.coordinate(site, 3));
@@ -142,15 +162,18 @@ ReferenceOperator::ReferenceOperator(const Reference& field, const Operator& op,
         } else {
             for (int k = 0; k < 144; k += 13) a[k] += unit;
         }
-        inverse_.push_back(inverse(a, 12, log_determinant_));
+        inverse_.push_back(inverse(with_twist(a, op.site_twist), 12 * flavours_, log_determinant_));
     }
 }
 
-Numbers ReferenceOperator::divide(const Numbers& psi) const {
+Numbers ReferenceOperator::divide(const Numbers& psi, int s) const {
+    const int n = 12 * flavours_;
     Numbers out(psi.size());
-    for (std::size_t k = 0; k < psi.size(); ++k) {
-        for (int j = 0; j < 12; ++j)
-            out[k] += inverse_[k / 12][k % 12 * 12 + j] * psi[k / 12 * 12 + j];
+    for (int site = 0; site < hops_.sites(); ++site) {
+        const auto at = [&](int k) { return 12 * (k / 12 * hops_.sites() + site) + k % 12; };
+        const Numbers& b = inverse_[site];
+        for (int k = 0; k < n * n; ++k)
+            out[at(k / n)] += (s > 0 ? b[k] : std::conj(b[k % n * n + k / n])) * psi[at(k % n)];
     }
     return out;
 }
@@ -163,9 +186,19 @@ Numbers ReferenceOperator::inside(Numbers psi) const {
 }
 
 Numbers ReferenceOperator::m(const Numbers& psi, int s) const {
-    const auto hop = [&](const Numbers& in) { return inside(hops_.hop(inside(in), s)); };
-    Numbers out = s > 0 ? divide(hop(divide(hop(psi)))) : hop(divide(hop(divide(psi))));
-    for (std::size_t n = 0; n < out.size(); ++n) out[n] = psi[n] - kappa_ * kappa_ * out[n];
+    const auto hop = [&](const Numbers& in) {
+        Numbers out;
+        const std::ptrdiff_t size = std::ssize(in) / flavours_;
+        for (auto flavour = in.begin(); flavour != in.end(); flavour += size) {
+            const Numbers image = inside(hops_.hop(inside({flavour, flavour + size}), s));
+            out.insert(out.end(), image.begin(), image.end());
+        }
+        return out;
+    };
+    const Numbers divided = divide(psi, s);
+    Numbers out = s > 0 ? divide(hop(divide(hop(psi), s)), s) : hop(divide(hop(divided), s));
+    for (std::size_t n = 0; n < out.size(); ++n)
+        out[n] = psi[n] - kappa_ * kappa_ * out[n] + Number(0, s * rho_ * gamma5(n)) * divided[n];
     return out;
 }
 

@@ -16,18 +16,19 @@ class ReferenceOperator {
 public:
     ReferenceOperator(const Reference& field, const Operator& op, bool open);
 
-    /// M for s = 1, and M† for −1.
+    /// M for s = 1, and M† for −1. A second flavour follows the first.
     Numbers m(const Numbers& psi, int s = 1) const;
-    /// Σ ln det A over all sites.
+    /// Σ ln |det B| over all sites.
     double log_determinant() const { return log_determinant_; }
 
 private:
-    Numbers divide(const Numbers& psi) const;
+    Numbers divide(const Numbers& psi, int s) const;
     /// Zero on open boundaries.
     Numbers inside(Numbers psi) const;
 
     Reference hops_;
-    double kappa_;
+    double kappa_, rho_;
+    int flavours_;
     bool open_;
     std::vector<Numbers> inverse_;
     double log_determinant_ = 0;

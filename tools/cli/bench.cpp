@@ -44,8 +44,7 @@ std::vector<SolverMethod> methods_to_time(const BenchOptions& options, const Con
 
 void bench_solves(const BenchOptions& options, Config config, const Printer& printer,
                   Communicator& world) {
-    const double kappa =
-        options.kappa > 0 || config.quarks.empty() ? options.kappa : config.quarks[0].kappa;
+    const double kappa = options.kappa > 0 ? options.kappa : default_measured_kappa(config);
     if (kappa == 0) throw InputError("--field needs --kappa, or a --config with a quark");
     if (kappa > 0.25) throw InputError(fmt::format("--kappa: {} is above 0.25", kappa));
     config.hmc.start_file = *options.field;
@@ -90,6 +89,7 @@ void bench_solves(const BenchOptions& options, Config config, const Printer& pri
                       {"ranks", world.size()},
                       {"grid", timing.grid},
                       {"kappa", kappa},
+                      {"mu", measured_quark(config, config.measure.request).mu},
                       {"solves", solves}});
 }
 

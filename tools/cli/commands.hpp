@@ -61,6 +61,7 @@ struct MeasureOptions {
     std::vector<std::filesystem::path> files;
     ConfigSource config;  ///< its file is empty without --config
     std::optional<double> kappa, flow, flow_step;
+    std::optional<int> quark;
     std::optional<int> source_time, wall_sources, reweighting;
     bool spectrum = false;
     bool pion = false;

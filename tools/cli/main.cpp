@@ -161,6 +161,10 @@ void add_flags(CLI::App& app, MeasureOptions& options) {
                                    "Take the action, the boundary and the measure keys from it");
     add_overrides(app, options.config)->needs(config);
     add_number<double>(app, "--kappa", "K", options.kappa, "The κ of the spectrum and the pion");
+    add_number<int>(
+        app, "--quark", "N", options.quark,
+        "The entry of the config's quarks, from 0, whose κ and twisted masses they take", true);
+    app.get_option("--quark")->needs(config);
     app.add_flag("--spectrum", options.spectrum, "The least and greatest eigenvalue of K");
     app.add_flag("--pion", options.pion, "The pion and the axial correlator");
     add_number<int>(app, "--source-time", "T", options.source_time,
@@ -172,7 +176,7 @@ void add_flags(CLI::App& app, MeasureOptions& options) {
     add_number<int>(app, "--reweighting", "N", options.reweighting,
                     "Noise vectors for the weight of the config's twisted masses", true);
     app.add_flag("--trust-weights", options.trust_weights,
-                 "Vouch that fields with no label come from pfhmc with the config's action")
+                 "Vouch that fields with no label were made with the config's action")
         ->needs(config);
     add_extents(app, "--lattice", options.lattice, lattice_help);
     add_backend(app, options.config.backend);

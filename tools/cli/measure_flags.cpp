@@ -69,13 +69,16 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
             source.overrides.push_back(
                 "time_boundary=" + config_names::name_of(*boundary, config_names::time_boundaries));
         }
+        if (options.quark)
+            source.overrides.push_back(fmt::format("measure.quark={}", *options.quark));
         config = load_config(source, world, ConfigUse::Measure);
     }
     config.machine.grid = options.grid;
     apply_flags(options, config.measure.request);
     if (config.measure.request.reweighting > 0 && !config.is_reweighted()) {
         throw InputError(
-            "--reweighting: no quark of the config has a twisted_mass, so there is no weight to "
+            "--reweighting: no quark of the config has a twisted_mass or mu0, so there is no "
+            "weight to "
             "measure");
     }
     if (options.trust_weights && config.measure.request.reweighting == 0) {
@@ -120,6 +123,8 @@ std::vector<std::string> idle_flag_warnings(const MeasureOptions& options, const
     const bool has_valence_quark = request.spectrum || request.pion;
     if (!has_valence_quark) {
         tell("--kappa", options.kappa.has_value(), "measure.kappa",
+             "without --spectrum, --pion or --wall-sources");
+        tell("--quark", options.quark.has_value(), "measure.quark",
              "without --spectrum, --pion or --wall-sources");
     }
     if (!has_valence_quark && request.reweighting == 0 &&

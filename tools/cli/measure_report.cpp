@@ -48,6 +48,7 @@ std::string measurements_text(const Extents& lattice, const Measurements& m,
                             m.spectrum->lambda_max);
     }
     if (m.kappa > 0) text += optional_line("kappa", m.kappa);
+    if (m.mu != 0) text += optional_line("mu", m.mu) + optional_line("mu_delta", m.mu_delta);
     text += optional_line("gauge action", m.gauge_action);
     text += optional_line("smeared plaquette", m.smeared_plaquette);
     text += optional_line("ln det odd", m.ln_det_odd);

@@ -9,10 +9,22 @@ constexpr const char* rules_between_keys = R"({
     "gauge": {"not": {"required": ["action", "c1"]}},
     "quarks": {"items": {
       "properties": {"filters": {"items": {
-        "oneOf": [{"required": ["polynomial"]}, {"required": ["kappa"]}, {"required": ["cut"]}]}}},
-      "if": {"properties": {"flavours": {"const": 1}}, "required": ["flavours"]},
+        "oneOf": [{"required": ["polynomial"]}, {"required": ["kappa"]}, {"required": ["rho"]},
+                  {"required": ["cut"]}]}}},
+      "allOf": [
+        {"if": {"properties": {"flavours": {"const": 1}}, "required": ["flavours"]},
+         "then": {"properties": {"mu": {"const": 0}}}},
+        {"if": {"required": ["mu_delta"]},
+         "then": {"properties": {"mu": {"not": {"const": 0}}}, "required": ["mu"]}},
+        {"if": {"properties": {"mu": {"const": 0}}},
+         "else": {"properties": {"twisted_mass": {"const": 0}, "mu0": {"const": 0}}}},
+        {"anyOf": [{"properties": {"twisted_mass": {"const": 0}}},
+                   {"properties": {"mu0": {"const": 0}}}]}],
+      "if": {"anyOf": [{"properties": {"flavours": {"const": 1}}, "required": ["flavours"]},
+                       {"required": ["mu_delta"]}]},
       "then": {"properties": {
-        "twisted_mass": {"const": 0}, "filters": {"items": {"not": {"required": ["kappa"]}}}}},
+        "twisted_mass": {"const": 0}, "mu0": {"const": 0},
+        "filters": {"items": {"not": {"anyOf": [{"required": ["kappa"]}, {"required": ["rho"]}]}}}}},
       "else": {
         "not": {"required": ["range"]},
         "properties": {"filters": {"items": {"not": {"required": ["cut"]}}}}}}},
@@ -29,7 +41,8 @@ constexpr const char* rules_between_keys = R"({
       "quarks": {"items": {
         "required": ["steps"],
         "properties": {"filters": {"items": {"required": ["steps"]}}},
-        "if": {"properties": {"flavours": {"const": 1}}, "required": ["flavours"]},
+        "if": {"anyOf": [{"properties": {"flavours": {"const": 1}}, "required": ["flavours"]},
+                         {"required": ["mu_delta"]}]},
         "then": {"required": ["range"]}}}}}
 })";
 

@@ -36,6 +36,26 @@ const char* const stout_hops = R"(
 const char* const open_wilson = R"(
     "time_boundary": "open", "gauge": {"beta": 5.6, "steps": 4}, "dirac": {"c_f": 1.2},
     "quarks": [{"kappa": 0.08, "flavours": 1, "range": [0.3, 3], "steps": 2}])";
+const char* const twisted_clover = R"(
+    "gauge": {"beta": 2, "action": "iwasaki", "steps": 4}, "dirac": {"c_sw": 1.7},
+    "quarks": [{"kappa": 0.09, "mu": 0.3, "steps": 1,
+                "filters": [{"polynomial": 2, "steps": 2}, {"rho": 0.6, "steps": 2}, {"rho": 0.2, "steps": 1}]},
+               {"kappa": 0.08, "mu": 0.5, "mu_delta": 0.6, "range": [0.2, 3],
+                "filters": [{"polynomial": 2, "steps": 2}, {"cut": 0.5, "steps": 2}], "steps": 1}])";
+const char* const twisted_exponential = R"(
+    "time_boundary": "open", "gauge": {"beta": 5.6, "steps": 4},
+    "dirac": {"c_sw": 1.9, "clover": "exponential", "c_f": 0.9},
+    "quarks": [{"kappa": 0.08, "mu": -0.4, "filters": [{"kappa": 0.06, "steps": 2}], "steps": 2},
+               {"kappa": 0.07, "mu": 0.6, "mu_delta": 0.3, "range": [0.3, 3], "steps": 2},
+               {"kappa": 0.07, "mu0": 1, "filters": [{"rho": 0.5, "steps": 2}], "steps": 2}])";
+const char* const twisted_stout = R"(
+    "gauge": {"beta": 5.6, "steps": 4}, "dirac": {"stout": {"rho": 0.1, "steps": 1}},
+    "quarks": [{"kappa": 0.08, "mu": 0.4, "filters": [{"rho": 0.5, "steps": 2}], "steps": 2},
+               {"kappa": 0.07, "mu": 0.6, "mu_delta": 0, "range": [0.3, 3], "steps": 2}])";
+const char* const regulated_clover = R"(
+    "gauge": {"beta": 5.6, "steps": 4}, "dirac": {"c_sw": 1.7},
+    "quarks": [{"kappa": 0.09, "mu0": 0.9, "filters": [{"kappa": 0.06, "steps": 2}], "steps": 2},
+               {"kappa": 0.08, "mu0": 0.5, "filters": [{"polynomial": 2, "steps": 2}], "steps": 2}])";
 
 Config improved_config(const std::string& action, const Overrides& overrides = {}) {
     Config config = parse_config(
@@ -48,7 +68,8 @@ Config improved_config(const std::string& action, const Overrides& overrides = {
 }
 
 std::vector<std::string> all_actions() {
-    return {standard_clover, open_and_twisted, stout_everywhere, stout_hops, open_wilson};
+    return {standard_clover, open_and_twisted,    stout_everywhere, stout_hops,      open_wilson,
+            twisted_clover,  twisted_exponential, twisted_stout,    regulated_clover};
 }
 
 }  // namespace
@@ -75,7 +96,7 @@ TEST_CASE("the chain rule through stout links has no trouble with a cold field")
 
 TEST_CASE("terms that share the chain rule give the sum of their own forces, and take it once") {
     const std::string action =
-        GENERATE(as<std::string>{}, standard_clover, open_and_twisted, stout_hops);
+        GENERATE(as<std::string>{}, standard_clover, open_and_twisted, stout_hops, twisted_clover);
     // The polynomials' forces are in single precision, and the others in double.
     Chain chain(improved_config(action, {"solver.force_tolerance=1e-6"}));
     MolecularDynamics& dynamics = chain.hmc.dynamics();
@@ -122,7 +143,8 @@ TEST_CASE("with every improved action a trajectory is reversible, and ΔH falls 
 }
 
 TEST_CASE("all solvers and precisions give one trajectory of clover quarks") {
-    const std::string action = GENERATE(as<std::string>{}, standard_clover, open_and_twisted);
+    const std::string action = GENERATE(as<std::string>{}, standard_clover, open_and_twisted,
+                                        twisted_clover, regulated_clover);
     const auto energy_change = [&](const Overrides& overrides) {
         Chain chain(improved_config(action, overrides));
         return chain.hmc.energy_change(chain.engine.links, 1);
