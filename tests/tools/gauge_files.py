@@ -3,6 +3,7 @@
 A field is an array of 3×3 matrices with the indices [t, z, y, x, μ], and μ counts x, y, z, t.
 """
 
+import json
 import struct
 import zlib
 
@@ -161,3 +162,10 @@ def as_read(pfhmc, content, *flags, **keywords):
 def distance(a, b):
     assert a.shape == b.shape
     return np.abs(a - b).max()
+
+
+def label_of(path):
+    """The label in an ILDG or NERSC file."""
+    content = path.read_bytes()
+    start = content.index(b'{"version":1,"trajectory"')
+    return json.JSONDecoder().raw_decode(content[start:].decode("latin-1"))[0]

@@ -6,6 +6,7 @@ import struct
 
 import pytest
 
+import gauge_files
 from run_support import digests, flip_bit, until
 
 SITES = 4**4
@@ -93,26 +94,19 @@ def test_files_of_other_codes_keep_their_plaquette(pfhmc, data, name):
     assert report["plaquette"] == pytest.approx(expected["plaquette"], abs=tolerance)
 
 
-def label_of(path):
-    """The label in an ILDG or NERSC file."""
-    content = path.read_bytes()
-    start = content.index(b'{"version":1,"trajectory"')
-    return json.JSONDecoder().raw_decode(content[start:].decode("latin-1"))[0]
-
-
 def test_the_label_of_a_saved_field_is_kept_or_set(pfhmc, write_config, tmp_path):
     config = write_config(quarks=None, hmc={"warmup": 2}, output={"ensemble": "Ä <1>"})
     pfhmc("run", config)
-    label = label_of(tmp_path / "run/cfg_000002.ildg")
+    label = gauge_files.label_of(tmp_path / "run/cfg_000002.ildg")
     assert (label["trajectory"], label["ensemble"], label["seed"]) == (2, "Ä <1>", 7)
-    assert label["warmup"] and not label_of(tmp_path / "run/cfg_000004.ildg")["warmup"]
+    assert label["warmup"] and not gauge_files.label_of(tmp_path / "run/cfg_000004.ildg")["warmup"]
     assert label["action"]["gauge"] == {"beta": 5.6}
 
     pfhmc("convert", "run/cfg_000002.ildg", "a.nersc")
     pfhmc("convert", "a.nersc", "b.ildg")
     assert (tmp_path / "b.ildg").read_bytes() == (tmp_path / "run/cfg_000002.ildg").read_bytes()
     pfhmc("convert", "b.ildg", "c.nersc", "--ensemble", "B", "--trajectory", 9)
-    assert label_of(tmp_path / "c.nersc") == label | {"ensemble": "B", "trajectory": 9}
+    assert gauge_files.label_of(tmp_path / "c.nersc") == label | {"ensemble": "B", "trajectory": 9}
     assert "no room" in pfhmc("convert", "b.ildg", "d.openqcd").stderr
     assert "one line" in pfhmc("convert", "b.ildg", "e.ildg", "--ensemble", "a\nb", status=2).stderr
 
