@@ -27,8 +27,7 @@ void warn_of_measurements(const Config& config, Warnings& warnings) {
     if (config.is_reweighted() && (request.reweighting == 0 || config.measure.every == 0)) {
         warnings.emplace_back(
             "means over a chain with a twisted_mass or mu0 need its weights, and none are "
-            "measured: set "
-            "measure.reweighting and measure.every");
+            "measured: set measure.reweighting and measure.every");
     }
 }
 

@@ -14,10 +14,9 @@ namespace {
 /// Near enough to the critical κ of a hot field for a solve to take about a hundred iterations.
 constexpr double kappa = 0.23;
 
-/// Eight, but four where a rank has more sites than eight would leave room for in 40 GB.
-int shift_count(const Extents& lattice, int ranks) {
-    return volume(lattice) / ranks > 8'000'000 ? 4 : 8;
-}
+/// On more sites the largest parts of the benchmark would not fit in 40 GB. There it takes four
+/// shifts for eight, and no twisted masses.
+constexpr std::int64_t most_sites_for_all_parts = 8'000'000;
 
 /// Frees the fields that are not in use. The parts of the benchmark hold fields of different
 /// sizes, and all together would need twice the memory of the largest part.
@@ -43,19 +42,19 @@ void warm_up_sweeps(const Lattice& lattice, const std::function<void()>& work) {
     for (int call = 0; call < 54 && lattice.backend() == Backend::Cpu; ++call) work();
 }
 
-/// M of ETMC's light doublet and of its 1+1 doublet, with the clover term of time_dirac().
-void time_twisted(Dirac& dirac, Precision precision, const WorkTimer& watch,
-                  std::vector<ProfileEntry>& kernels) {
-    const std::pair<const char*, SiteTwist> kinds[]{{"twisted M", {0.0024}},
-                                                    {"1+1 M", {0.0388, 0.041}}};
-    for (const auto& [name, twist] : kinds) {
-        const Operator op(kappa / 2, {.c_sw = 1}, twist);
-        const Spinor x = copy_of(gaussian_spinor(dirac.space(op), {}), precision);
-        Spinor image(x.space(), precision);
-        const auto apply = [&] { dirac.apply_m(image, x, op, Adjoint::No); };
-        warm_up_sweeps(dirac.lattice(), apply);
-        kernels.push_back(watch.entry(labelled(name, precision), apply));
-    }
+/// Those of ETMC's light doublet and of its 1+1 doublet.
+const std::pair<const char*, SiteTwist> twists[]{{"twisted M", {0.0024}},
+                                                 {"1+1 M", {0.0388, 0.041}}};
+
+/// With the clover term of time_dirac().
+ProfileEntry time_twisted(Dirac& dirac, const char* name, const SiteTwist& twist,
+                          Precision precision, const WorkTimer& watch) {
+    const Operator op(kappa / 2, {.c_sw = 1}, twist);
+    const Spinor x = copy_of(gaussian_spinor(dirac.space(op), {}), precision);
+    Spinor image(x.space(), precision);
+    const auto apply = [&] { dirac.apply_m(image, x, op, Adjoint::No); };
+    warm_up_sweeps(dirac.lattice(), apply);
+    return watch.entry(labelled(name, precision), apply);
 }
 
 /// Returns the GFlop/s of the hop.
@@ -144,7 +143,8 @@ void time_updates(Workspace& workspace, const Spinor& b, int count, const WorkTi
 }  // namespace
 
 BenchmarkResult run_benchmark(const Config& config, double seconds, Communicator& world) {
-    const int shifts = shift_count(config.lattice, world.size());
+    const bool has_all_parts = volume(config.lattice) / world.size() <= most_sites_for_all_parts;
+    const int shifts = has_all_parts ? 8 : 4;
     // The multi-shift solve is the largest part.
     const FieldCounts fields{.gauge = 1,
                              .double_spinors = 2 * shifts + 10,
@@ -181,9 +181,13 @@ BenchmarkResult run_benchmark(const Config& config, double seconds, Communicator
         part([&](Workspace& workspace) {
             gflops = time_dirac(workspace.dirac(), source, precision, watch, result.kernels);
         });
-        part([&](Workspace& workspace) {
-            time_twisted(workspace.dirac(), precision, watch, result.kernels);
-        });
+        if (!has_all_parts) return;
+        for (const auto& kind : twists) {
+            part([&](Workspace& workspace) {
+                result.kernels.push_back(
+                    time_twisted(workspace.dirac(), kind.first, kind.second, precision, watch));
+            });
+        }
     };
     dirac_part(Precision::Half, result.hop_gflops_half);
     dirac_part(Precision::Single, result.hop_gflops_single);

@@ -106,18 +106,27 @@ Splitting Splittings::first() const {
     return guess;
 }
 
-void Splittings::vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const {
+std::set<int> Splittings::rungs_of(const Splitting& splitting) const {
     std::set<int> rungs;
     for (const double kappa : splitting.kappas) rungs.insert(rung_of(kappa));
+    return rungs;
+}
+
+Splitting Splittings::at_rungs(Splitting splitting, const std::set<int>& rungs) const {
+    splitting.kappas.clear();
+    for (const int rung : rungs) splitting.kappas.push_back(kappa_at(rung));
+    return splitting;
+}
+
+void Splittings::vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const {
+    const std::set<int> rungs = rungs_of(splitting);
     const auto change = [&](std::optional<int> removed, std::optional<int> added) {
         if (!given_.open.kinds && !(removed && added)) return;
         std::set<int> changed = rungs;
         if (added && (*added < 0 || !changed.insert(*added).second)) return;
         if (added && *added > last_rung_ && added > removed) return;
         if (removed) changed.erase(*removed);
-        Splitting& next = found.emplace_back(splitting);
-        next.kappas.clear();
-        for (const int rung : changed) next.kappas.push_back(kappa_at(rung));
+        found.push_back(at_rungs(splitting, changed));
     };
     if (rungs.empty()) change({}, last_rung_ - 1);
     for (const int rung : rungs) {
@@ -148,7 +157,7 @@ std::vector<Splitting> Splittings::around(const Splitting& splitting) const {
     if (given_.open.masses) vary_masses(splitting, found);
     const bool has_twist = given_.is_doublet() && (given_.mu != 0 || given_.mu0 > 0);
     if (given_.open.masses && given_.open.kinds && has_twist && !splitting.kappas.empty())
-        found.emplace_back(splitting).twists = !splitting.twists;
+        found.emplace_back(at_rungs(splitting, rungs_of(splitting))).twists = !splitting.twists;
     if (given_.open.ellipse && !splitting.orders.empty()) {
         for (const double focus : beside(focuses, splitting.focus)) {
             found.emplace_back(splitting).focus = focus;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <set>
 
 #include "host/tune/pins.hpp"
 
@@ -38,6 +39,8 @@ private:
     /// Masses lie on a ladder, each rung at half the distance from the quark of the one before.
     double kappa_at(int rung) const;
     int rung_of(double kappa) const;
+    std::set<int> rungs_of(const Splitting& splitting) const;
+    Splitting at_rungs(Splitting splitting, const std::set<int>& rungs) const;
     /// The filter that stands for this κ.
     FilterConfig filter_at(double kappa, bool twists) const;
     void vary_masses(const Splitting& splitting, std::vector<Splitting>& found) const;

@@ -1,4 +1,4 @@
-// The CPU backend. Work is done at once, so there is never a stop flag to look at.
+// The CPU backend. Work is done at once, before each call returns.
 #pragma once
 
 #include "kernels/cpu/hop_runner.hpp"

@@ -195,7 +195,9 @@ void CoarseOperator::apply_schur(Column& out, const Column& in, const Operator& 
 }
 
 double CoarseOperator::twist_of(const Operator& op) {
-    static const double enlargement = getenv("ENL") ? atof(getenv("ENL")) : 1;
+    // A larger twist shortens the coarse solves, whose low modes are dense at maximal twist. From
+    // about 5 on, the outer solver loses more than that gains.
+    constexpr double enlargement = 2.5;
     return op.twist +
            (op.site_twist.is_present() ? enlargement : 1) * (2 * op.site_twist.mu + op.rho);
 }

@@ -78,8 +78,7 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
     if (config.measure.request.reweighting > 0 && !config.is_reweighted()) {
         throw InputError(
             "--reweighting: no quark of the config has a twisted_mass or mu0, so there is no "
-            "weight to "
-            "measure");
+            "weight to measure");
     }
     if (options.trust_weights && config.measure.request.reweighting == 0) {
         throw InputError("--trust-weights needs a weight: give --reweighting");
