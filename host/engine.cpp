@@ -1,7 +1,7 @@
 #include "host/engine.hpp"
 
 #include "host/action/term_plan.hpp"
-#include "host/io/gauge_file.hpp"
+#include "host/io/extended_field.hpp"
 
 namespace pfhmc {
 
@@ -14,7 +14,11 @@ void Engine::start(const HmcConfig& hmc) {
     if (hmc.start == StartKind::Cold) return links.set_cold();
     if (hmc.start == StartKind::Hot) return links.set_hot({hmc.seed, 0, NoiseStream::hot_start});
     try {
-        read_gauge_file(hmc.start_file, links, lattice.world(), {.may_cut_open = true});
+        if (hmc.extends_start) {
+            read_extended_field(hmc.start_file, links, lattice.world());
+        } else {
+            read_gauge_file(hmc.start_file, links, lattice.world(), {.may_cut_open = true});
+        }
     } catch (const InputError& error) {
         throw InputError(std::string("hmc.start.file: ") + error.what());
     }
@@ -24,8 +28,11 @@ void Engine::start(const HmcConfig& hmc) {
 void inspect_start_file(const Config& config, Communicator& world) {
     if (config.hmc.start != StartKind::File) return;
     try {
-        const bool open = inspect_gauge_file(config.hmc.start_file, config.lattice, world).open;
-        check_boundary(open, config.time_boundary == TimeBoundary::Open, {.may_cut_open = true});
+        const bool is_open = config.time_boundary == TimeBoundary::Open;
+        const GaugeFileInfo file =
+            inspect_gauge_file(config.hmc.start_file, config.start_lattice(), world);
+        check_extension(file, config.lattice, is_open);
+        check_boundary(file.open, is_open, {.may_cut_open = true});
     } catch (const InputError& error) {
         throw InputError(std::string("hmc.start.file: ") + error.what());
     }

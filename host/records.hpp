@@ -1,6 +1,7 @@
 // What a simulation reports.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <cstdint>
 #include <optional>
@@ -58,8 +59,29 @@ struct SourceCorrelators {
     std::vector<double> axial;  ///< ⟨A_t P⟩, signed so that m = ∂_t axial / (2 pion)
 };
 
+/// A quark of the mesons.
+struct ValenceQuark {
+    double kappa = 0;
+    double mu = 0;
+    /// Whether it stands for a 1+1 doublet, whose split it leaves out.
+    bool is_split = false;
+
+    bool operator==(const ValenceQuark&) const = default;
+    bool is_lighter_than(const ValenceQuark& other) const {
+        return kappa != other.kappa ? kappa > other.kappa : std::abs(mu) < std::abs(other.mu);
+    }
+};
+
+struct MesonCorrelators {
+    std::array<int, 2> quarks{};  ///< the first is not the greater
+    std::vector<SourceCorrelators> sources{};
+    /// Those of the sources by the bare mass of either quark, if they are measured.
+    std::array<std::vector<SourceCorrelators>, 2> derivatives{};
+};
+
 struct FailedMeasurement {
-    std::string measurement;  ///< "ln_det_odd", "spectrum", "pion", "weight" or "flow"
+    /// "ln_det_odd", "spectrum", "mesons", "action_derivatives", "pion", "weight" or "flow"
+    std::string measurement;
     std::string error;
 };
 
@@ -82,6 +104,10 @@ struct Measurements {
     /// The twisted masses that go with `kappa`. The correlators leave out the second.
     double mu = 0;
     std::optional<double> mu_delta{};
+    std::vector<ValenceQuark> valence_quarks{};
+    std::vector<MesonCorrelators> mesons{};  ///< for every pair of those
+    /// ∂S/∂m for the bare mass of each entry of `quarks`.
+    std::vector<double> action_derivatives{};
 };
 
 /// A warning about a setting that the user gave, and that the tuner finds unfit but may not change.

@@ -49,6 +49,18 @@ void to_json(Json& json, const SourceCorrelators& source) {
     json["axial"] = source.axial;
 }
 
+void to_json(Json& json, const ValenceQuark& quark) {
+    json["kappa"] = quark.kappa;
+    if (quark.mu != 0) json["mu"] = quark.mu;
+    if (quark.is_split) json["is_split"] = true;
+}
+
+void to_json(Json& json, const MesonCorrelators& meson) {
+    json["quarks"] = meson.quarks;
+    json["sources"] = meson.sources;
+    if (!meson.derivatives[0].empty()) json["derivatives"] = meson.derivatives;
+}
+
 void to_json(Json& json, const Measurements& measurements) {
     json["plaquette"] = measurements.plaquette;
     json["link_trace"] = measurements.link_trace;
@@ -71,6 +83,12 @@ void to_json(Json& json, const Measurements& measurements) {
     }
     if (!measurements.pion.empty()) json["pion"] = measurements.pion;
     if (!measurements.sources.empty()) json["sources"] = measurements.sources;
+    if (!measurements.mesons.empty()) {
+        json["valence_quarks"] = measurements.valence_quarks;
+        json["mesons"] = measurements.mesons;
+    }
+    if (!measurements.action_derivatives.empty())
+        json["action_derivatives"] = measurements.action_derivatives;
     if (!measurements.flow.empty()) json["flow"] = measurements.flow;
     add("solver_floor", measurements.solver_floor);
     for (const auto& [measurement, error] : measurements.failed)

@@ -19,6 +19,8 @@ void to_json(Json& json, const Reversibility& reversibility);
 void to_json(Json& json, const FlowPoint& point);
 void to_json(Json& json, const SourceCorrelators& source);
 /// "polyakov" is [re, im]. What was not measured is left out.
+void to_json(Json& json, const ValenceQuark& quark);
+void to_json(Json& json, const MesonCorrelators& meson);
 void to_json(Json& json, const Measurements& measurements);
 void to_json(Json& json, const ProfileEntry& entry);
 void to_json(Json& json, const Profile& profile);

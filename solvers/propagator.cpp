@@ -45,13 +45,23 @@ Spinor Propagator::solve_on_every_slice(const Spinor& b) {
 }
 
 void Propagator::solve(Spinor& on_even, Spinor& on_odd) {
+    solve_through([&](const Spinor& b) { return solve_on_every_slice(b); }, on_even, on_odd);
+}
+
+void Propagator::solve_to(double tolerance, Spinor& on_even, Spinor& on_odd) {
+    solve_through([&](const Spinor& b) { return inverter_.invert_m(b, tolerance); }, on_even,
+                  on_odd);
+}
+
+void Propagator::solve_through(const std::function<Spinor(const Spinor&)>& invert_m,
+                               Spinor& on_even, Spinor& on_odd) {
     // With u = A⁻¹ source:  M S_e = u_e + κ A⁻¹H u_o,  and  S_o = u_o + κ A⁻¹H S_e.
-    Spinor hopped(dirac_.lattice());
+    Spinor hopped(on_even.space());
     dirac_.divide_by_site_term(on_even, even, on_even, op_);
     dirac_.divide_by_site_term(on_odd, odd, on_odd, op_);
     dirac_.hop(hopped, even, on_odd, Adjoint::No, op_);
     combine(on_even, op_.kappa, hopped, 1, on_even);
-    on_even = solve_on_every_slice(on_even);
+    on_even = invert_m(on_even);
     dirac_.hop(hopped, odd, on_even, Adjoint::No, op_);
     combine(on_odd, op_.kappa, hopped, 1, on_odd);
 }

@@ -15,11 +15,15 @@ public:
 
     /// Replaces a source by D⁻¹ times it, accurately on every time slice. Throws SolverFailure.
     void solve(Spinor& on_even, Spinor& on_odd);
+    /// The same to a residual over the whole lattice, and also for two flavours.
+    void solve_to(double tolerance, Spinor& on_even, Spinor& on_odd);
     /// As Inverter has it, over the solves so far.
     double highest_floor() const { return inverter_.highest_floor(); }
 
 private:
     Spinor solve_on_every_slice(const Spinor& b);
+    void solve_through(const std::function<Spinor(const Spinor&)>& invert_m, Spinor& on_even,
+                       Spinor& on_odd);
 
     Dirac& dirac_;
     Operator op_;

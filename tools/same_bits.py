@@ -86,9 +86,11 @@ class Build:
         for path in [*sorted(files.glob("cfg_*")), *sorted(files.glob("checkpoint_*"))[-1:]]:
             self.results[f"{name}/{path.name}"] = hashlib.sha256(path.read_bytes()).hexdigest()
 
-    def check_shipped_configs(self) -> None:
+    def check_shipped_configs(self, oldest: Path) -> None:
+        """Those whose keys the oldest binary knows."""
         for config in sorted((ROOT / "configs").rglob("*.json")):
-            if config.name != "schema.json":
+            answer = subprocess.run([oldest.resolve(), "check", config], capture_output=True)
+            if config.name != "schema.json" and b"unknown key" not in answer.stderr:
                 self.command(config.name, [], "check", config, "--ranks", 16)
 
     def run_on_cpu(self, config: Path, launcher: list[str]) -> None:
@@ -164,7 +166,9 @@ def main() -> int:
     parser.add_argument("--gpu-launcher", help="a GPU simulator, which is used in place of the CPU")
     options = parser.parse_args()
 
-    agree = [] if options.case else [compare(options, "configs/", Build.check_shipped_configs)]
+    agree = []
+    if not options.case:
+        agree.append(compare(options, "configs/", Build.check_shipped_configs, options.old))
     for name in options.case or names:
         for ranks in options.ranks:
             launcher = [*shlex.split(options.mpiexec), "-np", str(ranks)] if ranks > 1 else []

@@ -21,7 +21,14 @@ constexpr int fields_for_spectra = 7;
 using Plans = std::vector<TermPlan>;
 
 bool measures_solves(const Config& config) {
-    return config.measure.request.pion || config.measure.request.reweighting > 0;
+    return config.measure.request.has_sources() || config.measure.request.reweighting > 0;
+}
+
+/// A propagator's column, and those of the other quarks of the mesons with their derivatives.
+int fields_of_correlators(const Config& config) {
+    const MeasureRequest& request = config.measure.request;
+    const auto quarks = static_cast<int>(quarks_of_mesons(config, request).size());
+    return Propagator::fields + 2 * quarks * (request.derivatives > 0 ? 2 : 1);
 }
 
 /// The links and momenta of molecular dynamics, and what its forces hold.
@@ -45,7 +52,10 @@ void count_dynamics(const Config& config, const Plans& plans, FieldCounts& count
 /// The spinors with so many flavours of the terms or of the measurements, which take turns, and of
 /// the solvers.
 FieldCounts count_spinors(const Config& config, const Plans& plans, int flavours) {
-    const bool solves = measures_solves(config) && flavours == 1;
+    const auto is_split = [](const QuarkConfig& quark) { return quark.mu_delta.has_value(); };
+    const bool solves = flavours == 1 ? measures_solves(config)
+                                      : config.measure.request.derivatives > 0 &&
+                                            std::ranges::any_of(config.quarks, is_split);
     bool is_needed =
         solves ||
         (config.measure.request.spectrum &&
@@ -64,8 +74,9 @@ FieldCounts count_spinors(const Config& config, const Plans& plans, int flavours
     }
     FieldCounts counts;
     if (!is_needed) return counts;
-    most = most + TermFields{.doubles = (solves ? Propagator::fields : fields_for_spectra) +
-                                        Dirac::fields_of_site_term(op)};
+    most =
+        most + TermFields{.doubles = (solves ? fields_of_correlators(config) : fields_for_spectra) +
+                                     Dirac::fields_of_site_term(op)};
     const SolverPrecision precision = config.solver.precision;
     // Multiplying by a twisted site term takes one more field.
     counts.double_spinors = most.held + most.doubles + (op.site_twist.is_present() ? 1 : 0);
@@ -98,6 +109,8 @@ std::vector<Operator> coarse_operators(const Config& config, const Plans& plans)
     if (measures_solves(config) && config.solver.method == SolverMethod::Multigrid) {
         operators.push_back(
             measured_quark(config, config.measure.request).of_pion().op(config.dirac));
+        for (const ValenceQuark& quark : quarks_of_mesons(config, config.measure.request))
+            operators.push_back(valence_quark(quark).op(config.dirac));
         for (const QuarkConfig& quark : config.quarks) {
             if (quark.mu0 == 0 || config.measure.request.reweighting == 0) continue;
             const Operator op = quark.op(config.dirac);
@@ -124,6 +137,11 @@ std::set<SiteTerm> site_terms_of(const Config& config, const Plans& plans,
     const QuarkConfig measured = measured_quark(config, request);
     if (request.kappa > 0) site_terms.insert(measured.op(config.dirac).site_term());
     if (request.pion) site_terms.insert(measured.of_pion().op(config.dirac).site_term());
+    for (const ValenceQuark& quark : quarks_of_mesons(config, request))
+        site_terms.insert(valence_quark(quark).op(config.dirac).site_term());
+    for (const QuarkConfig& quark : config.quarks) {
+        if (request.derivatives > 0) site_terms.insert(quark.op(config.dirac).site_term());
+    }
     if (!coarse.empty())
         site_terms.insert(
             Multigrid::target_for(std::ranges::min(coarse, Multigrid::is_lighter)).site_term());
@@ -162,6 +180,8 @@ FieldCounts fields_needed(const Config& config) {
     counts.double_algebra =
         2 * static_cast<int>(plan_terms(largest).size()) + 4 + config.dirac.stout.steps;
     counts.gauge += 2;
+    // The choice of the length compares two flowed fields along a trajectory of its own.
+    if (config.hmc.has_open_length) counts.gauge += 3;
     // It tries a head start, whatever the scheme.
     if (!config.quarks.empty()) ++counts.double_spinors;
     if (counts.double_doublets > 0) ++counts.double_doublets;

@@ -20,7 +20,7 @@ void note(Sentences& found, bool is_idle, const std::string& key, const std::str
 bool measures_quarks(const Config& config) {
     const MeasureRequest& request = config.measure.request;
     return config.measure.every > 0 &&
-           (request.pion || request.spectrum || request.reweighting > 0);
+           (request.has_sources() || request.spectrum || request.reweighting > 0);
 }
 
 bool has_open_filters(const Config& config) {
@@ -43,6 +43,7 @@ void find_in_measure(const Config& config, Sentences& found) {
     };
     needs_every(request.spectrum, "measure.spectrum");
     needs_every(request.pion, "measure.pion");
+    needs_every(request.mesons, "measure.mesons");
     needs_every(request.reweighting > 0, "measure.reweighting");
     needs_every(request.flow > 0, "measure.flow");
     const double usual_kappa = default_measured_kappa(config);
@@ -51,10 +52,10 @@ void find_in_measure(const Config& config, Sentences& found) {
     note(found, request.quark > 0 && !request.pion && !request.spectrum, "measure.quark",
          "without measure.pion or measure.spectrum");
     const int usual_time = default_source_time(config.lattice, config.time_boundary);
-    note(found, request.source_time != usual_time && !request.pion, "measure.source_time",
-         "without measure.pion");
-    note(found, request.wall_sources > 0 && !request.pion, "measure.wall_sources",
-         "without measure.pion");
+    note(found, request.source_time != usual_time && !request.has_sources(), "measure.source_time",
+         "without measure.pion or measure.mesons");
+    note(found, request.wall_sources > 0 && !request.has_sources(), "measure.wall_sources",
+         "without measure.pion or measure.mesons");
     note(found, request.flow_step != MeasureRequest{}.flow_step && request.flow == 0,
          "measure.flow_step", "without measure.flow");
 }

@@ -70,8 +70,7 @@ void add_crossing(MeasuredAnalysis& analysis, const Sample& sample, const ScaleK
     const auto& [name, power, curve_name, curve_of] = kind;
     const double scale = std::pow(time.value, power);
     const double derivative = power * scale / time.value;
-    Estimate& estimate =
-        analysis.add(name, sample, sample.estimate(time.mapped(scale, derivative))).estimate;
+    Estimate& estimate = analysis.add_kept(name, sample, time.mapped(scale, derivative)).estimate;
     const double bias = error_of_steps(kind, t2E, time.value);
     if (estimate.uncertainty && 2 * bias > sample.error(time)) {
         estimate.distrust();
@@ -176,6 +175,7 @@ void add_charge(MeasuredAnalysis& analysis, const Sample& flowed,
     const auto square = [&](const MeasuredField& f) { return charge(f) * charge(f); };
     analysis.add("charge", sample, sample.estimate(sample.mean(charge))).flow_time = end;
     analysis.add("charge_squared", sample, sample.estimate(sample.mean(square))).flow_time = end;
+    analysis.result.flowed_energy = sample.estimate(mean_t2E(sample, end).y);
     if (end < 1) {
         analysis.result.warnings.push_back(fmt::format(
             "at the flow time {:g} the charge is mostly noise from short distances; flow to t0 or "

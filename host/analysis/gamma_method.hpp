@@ -26,6 +26,7 @@ struct Estimate {
     std::optional<Uncertainty> uncertainty;  ///< absent too for a single measurement
     std::string reason{};                    ///< why there is no value, where that is not plain
 
+    bool is_reliable() const { return uncertainty && uncertainty->reliable; }
     void distrust() {
         if (uncertainty) uncertainty->reliable = false;
     }

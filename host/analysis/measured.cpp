@@ -127,6 +127,38 @@ Quantity& MeasuredAnalysis::add(const std::string& name, const Sample& sample,
     return result.quantities.back();
 }
 
+Quantity& MeasuredAnalysis::add_kept(const std::string& name, const Sample& sample,
+                                     const Observable& observable) {
+    const Sample all = this->sample(any_field);
+    result.timeline = all.timeline();
+    result.observables[name] = all.widened(observable, sample);
+    return add(name, sample, sample.estimate(observable));
+}
+
+void MeasuredAnalysis::derive(
+    const std::string& name, const std::vector<std::string>& inputs,
+    const std::function<Observable(const std::vector<Observable>&)>& function) {
+    if (!std::ranges::all_of(inputs, [&](const auto& input) { return result.find(input); })) return;
+    const Sample all = sample(any_field);
+    std::vector<Observable> values;
+    bool is_reliable = true;
+    for (const std::string& input : inputs) {
+        if (!result.observables.contains(input)) {
+            add(name, all, no_value(input + " has none"));
+            return;
+        }
+        values.push_back(result.observables.at(input));
+        is_reliable &= result.find(input)->estimate.is_reliable();
+    }
+    Quantity& quantity = add_kept(name, all, function(values));
+    if (!is_reliable) quantity.estimate.distrust();
+}
+
+const Quantity* MeasuredSummary::find(const std::string& name) const {
+    const auto found = std::ranges::find(quantities, name, &Quantity::name);
+    return found == quantities.end() ? nullptr : &*found;
+}
+
 bool MeasuredAnalysis::is_open() const {
     return std::ranges::any_of(streams, &Stream::open);
 }
@@ -155,6 +187,7 @@ MeasuredSummary summarize_measurements(std::span<const Stream> streams,
     analyse_plaquette(analysis);
     analyse_flow(analysis);
     analyse_correlators(analysis);
+    analyse_mesons(analysis);
     analyse_scalars(analysis);
     if (!even_weights) {
         for (Quantity& quantity : analysis.result.quantities) quantity.estimate.distrust();

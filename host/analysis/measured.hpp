@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "host/analysis/gamma_method.hpp"
-#include "host/analysis/stream.hpp"
+#include "host/analysis/sample.hpp"
 
 namespace pfhmc {
 
@@ -39,6 +39,13 @@ struct MeasuredSummary {
     std::vector<Quantity> quantities;
     std::vector<Curve> curves;
     std::vector<std::string> warnings;
+    /// The scales and masses that have a value, with their fluctuations on one timeline.
+    std::map<std::string, Observable> observables{};
+    Timeline timeline{};
+    /// At the flow time of the charge. It is not among the quantities, since t0 says the same.
+    std::optional<Estimate> flowed_energy{};
+
+    const Quantity* find(const std::string& name) const;
 };
 
 /// The streams are replicas. If any field has a weight, all means are reweighted.

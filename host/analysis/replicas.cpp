@@ -71,7 +71,8 @@ using ActionKeys = std::set<std::string>;
 ActionKeys keys_in_use(const Stream& stream) {
     ActionKeys keys;
     for (const MeasuredField& field : stream.measured) {
-        if (field.weight) return {keys_of_weights.begin(), keys_of_weights.end()};
+        if (field.weight && !stream.has_foreign_weights)
+            return {keys_of_weights.begin(), keys_of_weights.end()};
         if (!field.sources.empty()) keys = {"time_boundary", "dirac"};
     }
     return keys;

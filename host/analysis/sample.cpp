@@ -25,6 +25,10 @@ Observable operator*(double factor, const Observable& a) {
     return a.mapped(factor * a.value, factor);
 }
 
+Observable operator*(const Observable& a, const Observable& b) {
+    return (b.value * a + a.value * b).mapped(a.value * b.value, 1);
+}
+
 Observable operator/(const Observable& a, const Observable& b) {
     // δ(a/b) = (δa − (a/b) δb) / b
     const double ratio = a.value / b.value;
@@ -62,6 +66,16 @@ Observable Sample::mean(const std::function<double(const MeasuredField&)>& of) c
     // δ(⟨Ow⟩/⟨w⟩) = w (O − ⟨Ow⟩/⟨w⟩) / ⟨w⟩
     for (std::size_t i = 0; i < fields_.size(); ++i) {
         result.delta[i] = weights_[i] * (result.delta[i] - result.value);
+    }
+    return result;
+}
+
+Observable Sample::widened(const Observable& observable, const Sample& part) const {
+    Observable result{observable.value, std::vector<double>(fields_.size())};
+    const double scale =
+        static_cast<double>(fields_.size()) / static_cast<double>(part.fields_.size());
+    for (std::size_t i = 0, k = 0; i < fields_.size() && k < part.fields_.size(); ++i) {
+        if (fields_[i] == part.fields_[k]) result.delta[i] = scale * observable.delta.at(k++);
     }
     return result;
 }

@@ -22,6 +22,7 @@ struct Observable {
 Observable operator+(Observable a, const Observable& b);
 Observable operator-(const Observable& a, const Observable& b);
 Observable operator*(double factor, const Observable& a);
+Observable operator*(const Observable& a, const Observable& b);
 Observable operator/(const Observable& a, const Observable& b);
 
 /// Some of the fields of one or more replicas. It refers to the streams.
@@ -38,6 +39,10 @@ public:
 
     /// ⟨O⟩, or ⟨O w⟩/⟨w⟩.
     Observable mean(const std::function<double(const MeasuredField&)>& of) const;
+    /// An observable of a part of these fields, as one of them all. It keeps its correlations with
+    /// those of other parts.
+    Observable widened(const Observable& observable, const Sample& part) const;
+    const Timeline& timeline() const { return timeline_; }
     /// With τ_int and the window in trajectories.
     Estimate estimate(const Observable& observable) const;
     /// 0 where there is none.

@@ -6,6 +6,7 @@
 #include <set>
 #include <stdexcept>
 
+#include "host/analysis/correlator_lines.hpp"
 #include "host/analysis/folder_checks.hpp"
 #include "host/analysis/json_lines.hpp"
 #include "host/config/ensemble.hpp"
@@ -59,27 +60,6 @@ void read_flow(const Json& line, const AnalysisOptions& options, MeasuredField& 
     }
 }
 
-std::vector<SourceCorrelators> read_sources(const Json& line) {
-    std::vector<SourceCorrelators> sources;
-    if (line.contains("sources")) {
-        for (const Json& source : json_lines::list(line, "sources")) {
-            sources.push_back({static_cast<int>(json_lines::count(source, "time")),
-                               json_lines::numbers(source, "pion"),
-                               json_lines::numbers(source, "axial")});
-        }
-    } else if (line.contains("pion")) {  // version 1 had a point at the origin
-        sources.push_back({0, json_lines::numbers(line, "pion"), {}});
-    }
-    for (const auto& [time, pion, axial] : sources) {
-        if (time < 0 || time >= std::ssize(pion) || pion.size() != sources.front().pion.size() ||
-            axial.size() != sources.front().axial.size() ||
-            (!axial.empty() && axial.size() != pion.size())) {
-            throw InputError("a source's time and the lengths of its correlators do not fit");
-        }
-    }
-    return sources;
-}
-
 MeasuredField read_field(const Json& line, const AnalysisOptions& options) {
     MeasuredField field;
     field.trajectory = json_lines::count(line, "trajectory");
@@ -99,7 +79,7 @@ MeasuredField read_field(const Json& line, const AnalysisOptions& options) {
     if (line.contains("kappa")) field.kappa = json_lines::number(line, "kappa");
     if (line.contains("mu")) field.mu = json_lines::number(line, "mu");
     field.plaquette_slices = json_lines::numbers(line, "plaquette_slices");
-    field.sources = read_sources(line);
+    read_correlators(line, field);
     read_flow(line, options, field);
     return field;
 }

@@ -35,6 +35,8 @@ struct AnalysisOptions {
     /// Time slices left out at each open boundary; a quarter of all if absent.
     std::optional<int> boundary_distance{};
     std::optional<Interval> fit_window{};  ///< chosen if absent
+    /// By the names of masses: the windows that an analysis of nearly the same data has found.
+    std::map<std::string, Interval> known_windows{};
 
     /// The slices that keep that distance. Throws InputError if there are none.
     Interval bulk(std::size_t slices) const;
@@ -73,6 +75,13 @@ struct MeasuredField {
     std::optional<std::complex<double>> polyakov{};
     std::array<std::optional<double>, scalar_kinds.size()> scalars{};
     double mu = 0;  ///< the twisted mass that goes with `kappa`
+    std::vector<ValenceQuark> valence_quarks{};
+    std::vector<MesonCorrelators> mesons{};  ///< for every pair of those, in their order
+    std::vector<double> action_derivatives{};
+    /// Where only mesons were measured, `sources` are those of the lightest, which is this one.
+    std::optional<ValenceQuark> stands_for_pion{};
+
+    ValenceQuark pion_quark() const { return stands_for_pion.value_or(ValenceQuark{kappa, mu}); }
 };
 
 /// The fields on which one kind of measurement failed.
@@ -107,6 +116,7 @@ struct Stream {
     std::optional<double> solver_floor{};  ///< the greatest of `measured`
     std::string irreversibility{};         ///< a sentence if a recorded check failed
     std::vector<std::string> damage{};     ///< a sentence for each file that has lost something
+    bool has_foreign_weights = false;      ///< whether those of `measured` are from a user's file
 
     /// The plaquettes of the history, or else of the measured fields.
     std::vector<double> plaquettes() const;

@@ -65,8 +65,9 @@ std::vector<double> moves_of(const Stream& stream) {
 
 /// The names of what comes from a measurement start with one of these.
 std::vector<std::string> results_of(const std::string& measurement) {
-    if (measurement == "flow") return {"t0", "w0", "t2E", "charge"};
-    if (measurement == "pion") return {"m_p", "pion", "effective_mass", "pcac_mass"};
+    if (measurement == "flow") return {"t0", "w0", "t2E", "charge", "phi"};
+    if (measurement == "mesons") return {"m_", "f_", "phi"};
+    if (measurement == "pion") return {"m_p", "pion", "effective_mass", "pcac_mass", "f_pi", "phi"};
     if (measurement == "spectrum") return {"lambda"};
     return {measurement == "weight" ? "" : measurement};
 }
@@ -245,6 +246,26 @@ std::vector<Stream> in_order(std::span<const Stream> streams) {
     return ordered;
 }
 
+std::optional<IndependentField> independent_field(const ChainSummary& summary) {
+    const Quantity* square = summary.measured.find("charge_squared");
+    const auto& energy = summary.measured.flowed_energy;
+    if (square == nullptr || !square->estimate.uncertainty || !energy || !energy->uncertainty ||
+        !summary.seconds.value || !summary.seconds.uncertainty)
+        return std::nullopt;
+    const bool is_charge = square->estimate.uncertainty->tau_int > energy->uncertainty->tau_int;
+    Uncertainty slowest = is_charge ? *square->estimate.uncertainty : *energy->uncertainty;
+    const double trajectories = 2 * slowest.tau_int;
+    slowest.error = 2 * std::hypot(slowest.tau_int_error * *summary.seconds.value,
+                                   slowest.tau_int * summary.seconds.uncertainty->error);
+    slowest.reliable = square->estimate.is_reliable() && energy->is_reliable();
+    slowest.agreement.reset();
+    return IndependentField{is_charge ? "charge_squared" : "flowed_energy",
+                            trajectories,
+                            trajectories * summary.n_mat.value.value_or(0),
+                            {trajectories * *summary.seconds.value, slowest},
+                            trajectories - 2 * slowest.tau_int_error <= square->spacing};
+}
+
 void add_label(std::span<const Stream> streams, ChainSummary& summary) {
     for (const Stream& stream : streams) {
         if (!summary.action) summary.action = stream.action;
@@ -281,6 +302,7 @@ ChainSummary summarize(std::string name, std::span<const Stream> streams,
     }
     compare_replicas(summary);
     review_sectors(streams, summary);
+    summary.independent = independent_field(summary);
     return summary;
 }
 

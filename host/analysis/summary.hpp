@@ -21,6 +21,16 @@ struct TermSummary {
     Estimate n_mat, evaluations, force_avg, force_max;
 };
 
+/// A field is independent of the one before after 2τ_int trajectories.
+struct IndependentField {
+    std::string observable;  ///< the slower of "flowed_energy" and "charge_squared"
+    double trajectories = 0;
+    double n_mat = 0;
+    Estimate seconds;  ///< with that observable's τ_int
+    /// Whether the measurements are too far apart to show a correlation.
+    bool is_upper_bound = false;
+};
+
 struct ChainSummary {
     std::string name;
     std::int64_t trajectories = 0;
@@ -41,6 +51,7 @@ struct ChainSummary {
     std::optional<double>
         solver_floor{};  ///< the greatest residual at which rounding ended a solve
     std::vector<std::int64_t> unapplied_weights{};  ///< as in Stream, for a single one
+    std::optional<IndependentField> independent{};  ///< where there are a history and a flow
 };
 
 /// The estimates under the names that the table and the JSON document share.

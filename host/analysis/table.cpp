@@ -89,11 +89,6 @@ void add_term_row(Table& table, const std::string& label, const std::string& nam
     });
 }
 
-const Quantity* find_quantity(const ChainSummary& chain, const std::string& name) {
-    const auto found = std::ranges::find(chain.measured.quantities, name, &Quantity::name);
-    return found == chain.measured.quantities.end() ? nullptr : &*found;
-}
-
 void add_measured_rows(Table& table, std::span<const ChainSummary> chains) {
     std::vector<std::string> names;
     bool any_measured = false;
@@ -109,10 +104,16 @@ void add_measured_rows(Table& table, std::span<const ChainSummary> chains) {
     });
     for (const std::string& name : names) {
         table.add(name, [&](const ChainSummary& chain) {
-            const Quantity* quantity = find_quantity(chain, name);
+            const Quantity* quantity = chain.measured.find(name);
             return quantity != nullptr ? table.cells(quantity->estimate, true) : Table::Cells{};
         });
     }
+    if (std::ranges::none_of(chains,
+                             [](const auto& chain) { return chain.independent.has_value(); }))
+        return;
+    table.add("cost_per_independent_field", [&](const ChainSummary& chain) {
+        return chain.independent ? table.cells(chain.independent->seconds) : Table::Cells{};
+    });
 }
 
 /// What a chain is of, and what its row of numbers cannot say.
@@ -131,6 +132,11 @@ std::string chain_notes(const ChainSummary& chain) {
     if (const auto& bulk = chain.measured.bulk) {
         add(fmt::format("the flow and the sinks are those of time slices {} to {}", bulk->first,
                         bulk->last));
+    }
+    if (const auto& field = chain.independent) {
+        add(fmt::format(
+            "the cost of an independent field is in seconds, for {}{:.1f} trajectories by {}",
+            field->is_upper_bound ? "at most " : "", field->trajectories, field->observable));
     }
     for (const Quantity& quantity : chain.measured.quantities) {
         const std::string& name = quantity.name;

@@ -1,6 +1,7 @@
 #include "host/config/choices.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/config/key.hpp"
 #include "host/config/rational.hpp"
@@ -54,6 +55,12 @@ void take_open_splitting(QuarkConfig& quark, const QuarkConfig& chosen, const Te
     for (std::size_t k = 0; k < quark.filters.size(); ++k) {
         take_open_settings(quark.filters[k].term, chosen.filters[k].term);
     }
+}
+
+void multiply_steps(TermConfig& term, double factor) {
+    int& steps = term.integration.steps;
+    steps = static_cast<int>(
+        std::clamp<double>(std::round(factor * steps), 1, config_limits::steps.most));
 }
 
 }  // namespace
@@ -129,6 +136,7 @@ bool has_terms_of(const Config& chosen, const Config& given) {
 
 Config with_choices(Config given, const Config& chosen) {
     Config theirs = chosen;
+    if (given.hmc.has_open_length) given.hmc.length = chosen.hmc.length;
     take_open_keys(shared_solver_keys(), Place(given), Place(theirs));
     take_open_keys(integration_keys(), Place(given.gauge), Place(theirs.gauge));
     for (std::size_t q = 0; q < given.quarks.size(); ++q) {
@@ -146,10 +154,23 @@ Config with_choices(Config given, const Config& chosen) {
     return given;
 }
 
+void scale_steps(Config& config, double growth) {
+    for_each_term(config, [&](TermConfig& term, std::size_t) {
+        const int order = term.integration.scheme == Scheme::ForceGradient ? 4 : 2;
+        multiply_steps(term, std::pow(growth, 0.5 / order));
+    });
+}
+
+void set_length(Config& config, double length) {
+    const double factor = length / std::exchange(config.hmc.length, length);
+    for_each_term(config, [&](TermConfig& term, std::size_t) { multiply_steps(term, factor); });
+}
+
 Config frozen(Config config) {
     HmcConfig& hmc = config.hmc;
     if (hmc.tune) hmc.warmup = std::max(hmc.warmup, hmc.tune->until - hmc.first_trajectory + 1);
     hmc.tune.reset();
+    hmc.has_open_length = false;
     config.open = {};
     for (QuarkConfig& quark : config.quarks) quark.open = {};
     for_each_term(config, [](TermConfig& term, std::size_t) { term.open = {}; });

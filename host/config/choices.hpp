@@ -36,6 +36,12 @@ bool has_terms_of(const Config& chosen, const Config& given);
 /// A term that only now depends on the path is tightened.
 Config with_choices(Config given, const Config& chosen);
 
+/// Multiplies the steps so that ΔH keeps its variance, where that would grow by this factor, as it
+/// does with the volume.
+void scale_steps(Config& config, double growth);
+/// Changes the length at the same sizes of steps.
+void set_length(Config& config, double length);
+
 /// With nothing left open. The trajectories that tuned count as its warm-up.
 Config frozen(Config config);
 

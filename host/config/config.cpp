@@ -86,6 +86,21 @@ QuarkConfig measured_quark(const Config& config, const MeasureRequest& request) 
     return quark;
 }
 
+QuarkConfig valence_quark(const ValenceQuark& quark) {
+    QuarkConfig whole = valence_quark(quark.kappa);
+    whole.mu = quark.mu;
+    return whole;
+}
+
+std::vector<ValenceQuark> quarks_of_mesons(const Config& config, const MeasureRequest& request) {
+    if (!request.mesons) return {};
+    std::vector<ValenceQuark> quarks = request.valence_quarks;
+    if (!quarks.empty()) return quarks;
+    for (const QuarkConfig& quark : config.quarks)
+        quarks.push_back({quark.kappa, quark.mu, quark.mu_delta.has_value()});
+    return quarks;
+}
+
 int default_source_time(const Extents& lattice, TimeBoundary boundary) {
     return boundary == TimeBoundary::Open ? lattice[3] / 2 : 0;
 }

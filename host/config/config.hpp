@@ -10,6 +10,7 @@
 
 #include "compat/host_names.hpp"
 #include "host/io/gauge_format.hpp"
+#include "host/records.hpp"
 #include "integrators/schedule.hpp"
 #include "kernels/actions.hpp"
 #include "kernels/types.hpp"
@@ -146,6 +147,7 @@ struct QuarkConfig {
 inline QuarkConfig valence_quark(double kappa) {
     return {kappa, {}, {}, {}};
 }
+QuarkConfig valence_quark(const ValenceQuark& quark);
 
 enum class StartKind { Cold, Hot, File };
 
@@ -162,6 +164,8 @@ struct Goal {
 struct TuneConfig {
     std::int64_t until = 0;  ///< the last trajectory that tunes
     Goal goal{Objective::Bytes, {}};
+    /// A run's folder or a config, whose choices the tuning starts from; may be empty.
+    std::filesystem::path from{};
 };
 
 struct HmcConfig {
@@ -174,6 +178,8 @@ struct HmcConfig {
     std::int64_t warmup = 0;  ///< how many of the chain's first trajectories skip the accept step
     std::int64_t first_trajectory = 1;
     std::optional<TuneConfig> tune{};
+    bool extends_start = false;    ///< whether a smaller start field is repeated
+    bool has_open_length = false;  ///< whether the tuner chooses `length`
 
     /// The last trajectory that tunes, or 0.
     std::int64_t tunes_until() const { return tune ? tune->until : 0; }
@@ -212,6 +218,14 @@ struct MeasureRequest {
     /// Whether a measurement that fails is listed in the result, where it would else throw.
     bool lists_failures = false;
     int quark = 0;  ///< whose twisted masses the spectrum and the pion take
+    bool mesons = false;
+    std::vector<ValenceQuark> valence_quarks{};  ///< of the mesons; if none, the config's quarks
+    /// Noise vectors for the action's derivatives by the masses. With any, the mesons' are measured
+    /// too.
+    int derivatives = 0;
+
+    bool has_sources() const { return pion || mesons; }
+    bool has_noise() const { return wall_sources > 0 || reweighting > 0 || derivatives > 0; }
 };
 
 /// 0, or the middle between open boundaries.
@@ -246,12 +260,18 @@ struct Config {
     OpenSolver open{};
 
     bool is_reweighted() const;
+    /// The extents that the start file must have, unless it may be extended.
+    std::optional<Extents> start_lattice() const {
+        return hmc.extends_start ? std::nullopt : std::optional(lattice);
+    }
 };
 
 /// The κ of the quark that `measure.quark` names, or 0.
 double default_measured_kappa(const Config& config);
 /// The quark of the spectrum: the request's κ with its quark's twisted masses, and no regulator.
 QuarkConfig measured_quark(const Config& config, const MeasureRequest& request);
+/// Those of the request's mesons; none if it has no mesons.
+std::vector<ValenceQuark> quarks_of_mesons(const Config& config, const MeasureRequest& request);
 
 /// Calls `change` with each term's settings and its place: the gauge term, and then each quark's
 /// from the ultraviolet to the infrared.

@@ -49,6 +49,9 @@ public:
     bool is_present() const { return value_ != nullptr; }
     bool is_object() const;
     bool is_flag() const;
+    bool is_list() const;
+    /// Whether it is text that does not begin as a number does.
+    bool is_word() const;
     bool equals(int number) const;
     [[noreturn]] void refuse(std::string_view cause) const;
 

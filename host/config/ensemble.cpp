@@ -18,11 +18,23 @@ bool has_only_doublets(const Json& identity) {
                        [](const Json& quark) { return quark.at("flavours") == 2; });
 }
 
-/// The keys of the action and of one more role, whether they are in use or not.
+/// Release 0.2.0 stored every key that it knew. Later ones are left out where they have their
+/// default, so that an identity which does not use them is the text of that release.
+bool is_stored(const Key& key, const Place& place) {
+    constexpr std::array released{
+        "c_g",   "c_sw",         "clover",           "c_f",        "stout", "twisted_mass",
+        "kappa", "wall_sources", "first_trajectory", "reweighting"};
+    return key.is_section() || !key.has(Trait::OmitsDefault) || !key.is_default(place) ||
+           std::ranges::count(released, key.name) > 0;
+}
+
+/// The keys of the action and of one more role.
 Json identity_of(Config config, Role more) {
-    Json identity = write_keys(config_keys(), Place(config), [&](const Key& key, const Place&) {
-        return (key.has(Role::Action) || key.has(more)) && !key.has(Trait::Synonym);
-    });
+    Json identity =
+        write_keys(config_keys(), Place(config), [&](const Key& key, const Place& place) {
+            return (key.has(Role::Action) || key.has(more)) && !key.has(Trait::Synonym) &&
+                   is_stored(key, place);
+        });
     // Stored identities have κ first.
     const auto reorder = [](Json& section) {
         Json ordered{{"kappa", section.at("kappa")}};

@@ -42,6 +42,15 @@ bool ConfigEntry::is_object() const {
     return is_present() && value_->is_object();
 }
 
+bool ConfigEntry::is_list() const {
+    return is_present() && value_->is_array();
+}
+
+bool ConfigEntry::is_word() const {
+    if (!is_present() || !value_->is_string()) return false;
+    return value_->get_ref<const std::string&>().find_first_of("0123456789+-.") != 0;
+}
+
 bool ConfigEntry::is_flag() const {
     return is_present() && value_->is_boolean();
 }

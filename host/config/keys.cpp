@@ -247,6 +247,12 @@ Keys tune() {
             "The least acceptance")
             .by_default("the cheapest")
             .with(OmitsDefault),
+        Key("from", &TuneConfig::from, Values::path(), Role::Running,
+            "The folder or the frozen config of a smaller or heavier run, [whose choices the "
+            "tuning "
+            "starts from](planning.md#growing-the-lattice)")
+            .by_default("none")
+            .with(OmitsDefault),
     };
 }
 
@@ -255,8 +261,9 @@ Keys hmc() {
         Key("trajectories", &HmcConfig::trajectories, limits::trajectories, Role::Running,
             "The number of the chain's last trajectory, warm-up included")
             .with(RequiredToRun),
-        Key("length", &HmcConfig::length, limits::length, Role::Algorithm,
-            "The length of a trajectory. **Length 2 is τ = 1 of arXiv:1609.02652**")
+        Key("length", special_values::length(), special_values::lengths(), Role::Algorithm,
+            "The length of a trajectory. **Length 2 is τ = 1 of arXiv:1609.02652**. With `tune` "
+            "the run [can choose it](tuning.md#the-length-of-a-trajectory)")
             .with(OutdatesIfChanged),
         Key("scheme", &HmcConfig::scheme, names::schemes, Role::Algorithm,
             "The [scheme](#schemes) of terms that name none")
@@ -264,7 +271,8 @@ Keys hmc() {
         Key("seed", &HmcConfig::seed, limits::seed, Role::Noise,
             "The seed of all noise. From 2⁵³ on it must be in plain digits"),
         Key("start", special_values::start(), special_values::starts(), Role::Running,
-            "The first field: unit links, random links or a gauge file"),
+            "The first field: unit links, random links or a gauge file. With `\"extend\": true` "
+            "beside `file`, a smaller field [is repeated](planning.md#growing-the-lattice)"),
         Key("warmup", &HmcConfig::warmup, limits::trajectories_or_none, Role::Running,
             "How many first trajectories skip the accept step"),
         Key("first_trajectory", &HmcConfig::first_trajectory, limits::trajectories, Role::Noise,
@@ -322,6 +330,16 @@ Keys measure() {
             "Measures the ends of the spectrum of K"),
         Key("pion", &MeasureRequest::pion, Values::flag(), Role::Measurement,
             "Measures the pion and axial correlators"),
+        Key("mesons", special_values::mesons(), special_values::valence_quarks(), Role::Measurement,
+            "Measures [those correlators for every pair](measurements.md#mesons) of the config's "
+            "quarks, or of the listed ones")
+            .with(OmitsDefault),
+        Key("derivatives", &MeasureRequest::derivatives, special_values::sources_or_flag(),
+            Role::Measurement,
+            "Noise vectors for the [derivatives by the quark "
+            "masses](measurements.md#mass-derivatives), "
+            "with which one ensemble serves `pfhmc aim`. They need `mesons`")
+            .with(OmitsDefault),
         Key("flow", &MeasureRequest::flow, limits::flow, Role::Measurement,
             "The Wilson flow time to reach; 0 for no flow"),
         Key("flow_step", &MeasureRequest::flow_step, limits::flow_step, Role::Measurement,

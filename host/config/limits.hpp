@@ -27,6 +27,7 @@ inline constexpr std::size_t nesting = 16;
 /// Over the gauge term and all the fermion terms.
 inline constexpr std::size_t terms = 64;
 inline constexpr std::int64_t total_steps = 1'000'000;
+inline constexpr std::size_t valence_quarks = 16;
 
 inline constexpr CountRange extent{4, 1024};
 inline constexpr CountRange grid_extent{1, 512};

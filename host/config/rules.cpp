@@ -6,6 +6,26 @@
 #include "host/config/choices.hpp"
 
 namespace pfhmc::config_rules {
+namespace {
+
+void check_mesons(const ConfigEntry& entry, const Config& config) {
+    const MeasureRequest& request = config.measure.request;
+    if (request.mesons && quarks_of_mesons(config, request).empty()) {
+        entry["mesons"].refuse(
+            R"(true stands for the config's quarks, and it has none. List them: [{"kappa": 0.13}].)");
+    }
+    if (request.derivatives == 0) return;
+    const ConfigEntry derivatives = entry["derivatives"];
+    if (!request.mesons) derivatives.refuse("are those of the mesons. Set measure.mesons too.");
+    if (!config.quarks.empty() && !request.valence_quarks.empty())
+        derivatives.refuse("are by the masses of the config's quarks. Set measure.mesons to true.");
+    if (config.dirac.clover == CloverForm::Exponential) {
+        derivatives.refuse(
+            "are not available with the exponential clover term. Aim from two ensembles.");
+    }
+}
+
+}  // namespace
 
 void start_gauge(const Place& place) {
     // What `check` and `verify` see of a config that the tuner has not yet been over.
@@ -75,6 +95,10 @@ void check_hmc(const ConfigEntry& entry, const Place& place) {
     if (!entry["trajectories"].is_present()) hmc.trajectories = hmc.first_trajectory;
     check_last(entry["trajectories"], hmc.trajectories, "trajectory");
     if (hmc.tune) check_last(entry["tune"]["until"], hmc.tune->until, "trajectory that tunes");
+    if (hmc.has_open_length && !hmc.tune && place.use == ConfigUse::Run) {
+        entry["length"].refuse(
+            R"("auto" is for a run that tunes itself. Add "tune": {"until": 100} to hmc.)");
+    }
 }
 
 void check_solver(const ConfigEntry& entry, const Place& place) {
@@ -139,6 +163,7 @@ void check_measure(const ConfigEntry& entry, const Place& place) {
         entry["reweighting"].refuse(
             "no quark has a twisted_mass or mu0, so there is no weight to measure.");
     }
+    check_mesons(entry, config);
     if (place.use == ConfigUse::Run && (request.spectrum || request.pion) && request.kappa == 0) {
         entry["kappa"].refuse("is missing. With no quarks, the spectrum and the pion need it.");
     }

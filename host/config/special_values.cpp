@@ -14,12 +14,15 @@ Member version() {
 
 Member start() {
     const auto get = [](const HmcConfig& hmc) {
-        return hmc.start == StartKind::File ? Json{{"file", hmc.start_file.string()}}
-                                            : Json(hmc.start);
+        if (hmc.start != StartKind::File) return Json(hmc.start);
+        Json start{{"file", hmc.start_file.string()}};
+        if (hmc.extends_start) start["extend"] = true;
+        return start;
     };
     const auto set = [](HmcConfig& hmc, const Json& value) {
         hmc.start = value.is_object() ? StartKind::File : value.get<StartKind>();
         hmc.start_file = value.is_object() ? value.at("file").get<std::string>() : "";
+        hmc.extends_start = value.is_object() && value.value("extend", false);
     };
     return {+get, +set};
 }
@@ -29,8 +32,9 @@ Values starts() {
     Values starts = named;
     starts.read = [=](const ConfigEntry& entry, const Place& place) {
         if (entry.is_object()) {
-            entry.allow_keys({"file"});
-            return Json{{"file", entry["file"].path().string()}};
+            entry.allow_keys({"file", "extend"});
+            return Json{{"file", entry["file"].path().string()},
+                        {"extend", entry["extend"].flag(false)}};
         }
         try {
             return named.read(entry, place);
@@ -44,12 +48,78 @@ Values starts() {
     };
     Json file = Values::path().schema;
     file["description"] = "A gauge file, relative to this config.";
+    Json extend = Values::flag().schema;
+    extend["description"] = "Repeats a field whose extents divide the lattice's.";
     starts.schema["anyOf"].push_back({{"type", "object"},
-                                      {"properties", {{"file", file}}},
+                                      {"properties", {{"file", file}, {"extend", extend}}},
                                       {"required", {"file"}},
                                       {"additionalProperties", false}});
     starts.text += R"(, or `{"file": PATH}`)";
     return starts;
+}
+
+Member length() {
+    return {
+        +[](const HmcConfig& hmc) { return hmc.has_open_length ? Json("auto") : Json(hmc.length); },
+        +[](HmcConfig& hmc, const Json& value) {
+            hmc.has_open_length = value.is_string();
+            if (!hmc.has_open_length) hmc.length = value;
+        }};
+}
+
+Values lengths() {
+    static constexpr std::array<std::string_view, 1> word{"auto"};
+    const Values named = Values::named(word, {"auto"});
+    Values lengths = config_limits::length;
+    lengths.read = [=, number = lengths.read](const ConfigEntry& entry, const Place& place) {
+        return entry.is_word() ? named.read(entry, place) : number(entry, place);
+    };
+    lengths.schema = {{"anyOf", {lengths.schema, named.schema}}};
+    lengths.text += R"(, or `"auto"`)";
+    return lengths;
+}
+
+Member mesons() {
+    const auto get = [](const MeasureRequest& request) {
+        return request.valence_quarks.empty() ? Json(request.mesons) : Json(request.valence_quarks);
+    };
+    const auto set = [](MeasureRequest& request, const Json& value) {
+        request.mesons = value != false;
+        request.valence_quarks.clear();
+        if (!value.is_array()) return;
+        for (const Json& quark : value)
+            request.valence_quarks.push_back({quark.at("kappa"), quark.value("mu", 0.0)});
+    };
+    return {+get, +set};
+}
+
+Values valence_quarks() {
+    namespace limits = config_limits;
+    Values quarks = Values::flag();
+    quarks.read = [](const ConfigEntry& entry, const Place&) {
+        if (entry.is_flag()) return Json(entry.flag(false));
+        if (!entry.is_list()) entry.refuse_value("true, false or a list of quarks");
+        Json list = Json::array();
+        for (const ConfigEntry& item : entry.items(limits::valence_quarks)) {
+            item.allow_keys({"kappa", "mu"});
+            list.push_back(ValenceQuark{item["kappa"].number(limits::kappa),
+                                        item["mu"].number(limits::twist, 0)});
+        }
+        if (list.empty()) entry.refuse("lists no quark. For no mesons, give false.");
+        return list;
+    };
+    const Json quark{
+        {"type", "object"},
+        {"properties",
+         {{"kappa", Values(limits::kappa).schema}, {"mu", Values(limits::twist).schema}}},
+        {"required", {"kappa"}},
+        {"additionalProperties", false}};
+    const Json list{
+        {"type", "array"}, {"items", quark}, {"minItems", 1}, {"maxItems", limits::valence_quarks}};
+    quarks.schema = {{"anyOf", {quarks.schema, list}}};
+    quarks.text += fmt::format(R"(, or up to {} quarks such as `{{"kappa": 0.13, "mu": 0.01}}`)",
+                               limits::valence_quarks);
+    return quarks;
 }
 
 Member open_filters() {

@@ -7,9 +7,15 @@ namespace pfhmc::special_values {
 
 /// The version of the format, which is the same in all that we write.
 Member version();
-/// "cold", "hot" or {"file": PATH}, for HmcConfig's `start` and `start_file`.
+/// "cold", "hot" or {"file": PATH, "extend": FLAG}, for HmcConfig's members of the start.
 Member start();
 Values starts();
+/// A number, or "auto".
+Member length();
+Values lengths();
+/// A flag, or a list of quarks.
+Member mesons();
+Values valence_quarks();
 /// The three flags that are open where a quark has no `filters`.
 Member open_filters();
 Values ensemble_names();

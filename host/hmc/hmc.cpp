@@ -26,8 +26,15 @@ Hmc::Trajectory Hmc::draw_start(const GaugeField& links, std::int64_t number) {
 
 double Hmc::integrate(Trajectory& trajectory, int direction,
                       const MolecularDynamics::Progress& progress) {
+    std::size_t step = 0;
+    double time = 0;
+    const auto after_step = [&](double fraction) {
+        if (watch && ++step < schedule_.size())
+            watch(time += schedule_[step].drift, trajectory.links);
+        if (progress) progress(fraction);
+    };
     const EndActions ends =
-        dynamics_.integrate(schedule_, direction, trajectory.links, trajectory.momenta, progress);
+        dynamics_.integrate(schedule_, direction, trajectory.links, trajectory.momenta, after_step);
     const std::vector<double>& actions = ends.last;
     if (trajectory.first_actions.empty()) trajectory.first_actions = ends.first;
     double change = dot(trajectory.momenta, trajectory.momenta) / 2 - trajectory.first_kinetic;

@@ -19,6 +19,9 @@ public:
 
     MolecularDynamics& dynamics() { return dynamics_; }
 
+    /// If set, it sees the time and the links after each drift.
+    std::function<void(double, const GaugeField&)> watch;
+
 private:
     /// A point in phase space, with the parts of the energy that it had at the start.
     struct Trajectory {

@@ -1,6 +1,7 @@
-// The pion and axial correlators of a quark, on the links that the workspace's operator has.
+// The pseudoscalar and axial correlators of quarks, on the links that the workspace's operator has.
 #pragma once
 
+#include <deque>
 #include <functional>
 
 #include "host/records.hpp"
@@ -9,30 +10,46 @@
 
 namespace pfhmc {
 
-/// With S = D⁻¹ source: pion(t) = Σ S†S and axial(t) = −Σ S†γ_t S over the slice t.
+/// With S = D⁻¹ source for each quark: pion(t) = Σ Re S_i†S_j and axial(t) = −Σ Re S_i†γ_t S_j over
+/// the slice t. Each quark is solved once for all its pairs.
 class Correlators {
 public:
-    /// `solved` is called after each propagator's column: 12 for a point, and 1 for a wall.
-    Correlators(Workspace& workspace, const Operator& op, const SolverSettings& settings,
+    /// `solved` is called after each column of the propagators: 12 for a point, and 1 for a wall.
+    Correlators(Workspace& workspace, const std::vector<Operator>& quarks,
+                const SolverSettings& settings, bool with_derivatives,
                 std::function<void()> solved = {});
+    Correlators(Workspace& workspace, const Operator& op, const SolverSettings& settings,
+                std::function<void()> solved = {})
+        : Correlators(workspace, std::vector{op}, settings, false, std::move(solved)) {}
 
+    // These add a source to mesons(), and return the first quark's own correlators.
     /// From (0, 0, 0, time). Throws InputError for a time at which there are no quarks.
     SourceCorrelators from_point(int time);
     /// An estimate of the mean of that over the points of one slice. The slice and the noise are
     /// functions of the arguments.
     SourceCorrelators from_wall(std::uint64_t seed, std::int64_t trajectory, int number);
+
+    const std::vector<MesonCorrelators>& mesons() const { return mesons_; }
     /// As Inverter has it, over the solves so far.
-    double highest_floor() const { return propagator_.highest_floor(); }
+    double highest_floor() const;
 
 private:
-    SourceCorrelators zeros(int time) const;
-    /// Contracts the propagator from this source, which it overwrites.
-    void add_column(Spinor& on_even, Spinor& on_odd, double weight, SourceCorrelators& sums);
+    /// A spinor on all sites, by parity.
+    using Whole = std::array<Spinor, 2>;
+
+    void begin_source(int time);
+    /// `source` gives the part on one parity.
+    void add_column(const std::function<Spinor(int)>& source, double weight);
+    void contract(const Whole& left, const Whole& right, double weight,
+                  SourceCorrelators& sums) const;
 
     Lattice& lattice_;
-    Propagator propagator_;
+    std::vector<Operator> quarks_;
+    std::deque<Propagator> propagators_;
+    bool with_derivatives_;
     std::function<void()> solved_;
     std::vector<bool> boundary_;
+    std::vector<MesonCorrelators> mesons_;
 };
 
 }  // namespace pfhmc

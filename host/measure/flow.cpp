@@ -77,4 +77,13 @@ std::vector<FlowPoint> wilson_flow(const GaugeField& links, double time, double 
     return points;
 }
 
+GaugeField flowed_links(const GaugeField& links, double time) {
+    GaugeField flowed(links.lattice());
+    flowed.assign(links);
+    AlgebraField z(links.lattice());
+    const int steps = flow_steps(time, coarsest_flow_step);
+    for (int n = 0; n < steps; ++n) flow_once(flowed, z, time, steps);
+    return flowed;
+}
+
 }  // namespace pfhmc

@@ -17,4 +17,7 @@ int flow_steps(double time, double step);
 std::vector<FlowPoint> wilson_flow(const GaugeField& links, double time, double step,
                                    const std::function<void()>& stepped = {});
 
+/// The links at that time, by the coarsest steps that are accurate.
+GaugeField flowed_links(const GaugeField& links, double time);
+
 }  // namespace pfhmc

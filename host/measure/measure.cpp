@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "host/measure/action_derivative.hpp"
 #include "host/measure/reweighting.hpp"
 #include "host/records_json.hpp"
 #include "kernels/errors.hpp"
@@ -31,6 +32,8 @@ int pieces_of_work(const Config& config, const MeasureRequest& request) {
     const auto twisted = std::ranges::count_if(config.quarks, &QuarkConfig::is_reweighted);
     const int columns = request.wall_sources > 0 ? request.wall_sources : 12;
     return 1 + (request.spectrum ? 1 : 0) + (request.pion ? columns : 0) +
+           (request.mesons ? columns : 0) +
+           static_cast<int>(config.quarks.size()) * request.derivatives +
            static_cast<int>(twisted) * request.reweighting +
            (request.flow > 0 ? flow_steps(request.flow, request.flow_step) : 0);
 }
@@ -76,6 +79,9 @@ public:
             if (config_.dirac.has_site_term()) attempt("ln_det_odd", &Measurer::add_determinant);
         }
         if (request_.spectrum) attempt("spectrum", &Measurer::add_spectrum);
+        if (request_.mesons) attempt("mesons", &Measurer::add_mesons);
+        if (request_.derivatives > 0)
+            attempt("action_derivatives", &Measurer::add_action_derivatives);
         if (request_.pion) attempt("pion", &Measurer::add_correlators);
         if (request_.reweighting > 0) attempt("weight", &Measurer::add_weight);
         if (request_.flow > 0) attempt("flow", &Measurer::add_flow);
@@ -106,16 +112,44 @@ private:
         advance_();
     }
 
-    void add_correlators() {
-        Correlators correlators(engine_.workspace, quark_.of_pion().op(config_.dirac),
-                                config_.solver, advance_);
+    std::vector<MesonCorrelators> correlate(const std::vector<ValenceQuark>& quarks,
+                                            bool with_derivatives) {
+        std::vector<Operator> operators;
+        operators.reserve(quarks.size());
+        for (const ValenceQuark& quark : quarks)
+            operators.push_back(valence_quark(quark).op(config_.dirac));
+        Correlators correlators(engine_.workspace, operators, config_.solver, with_derivatives,
+                                advance_);
         for (int wall = 0; wall < request_.wall_sources; ++wall)
-            result_.sources.push_back(correlators.from_wall(config_.hmc.seed, trajectory_, wall));
-        if (request_.wall_sources == 0) {
-            result_.sources.push_back(correlators.from_point(request_.source_time));
-            result_.pion = result_.sources[0].pion;
-        }
+            correlators.from_wall(config_.hmc.seed, trajectory_, wall);
+        if (request_.wall_sources == 0) correlators.from_point(request_.source_time);
         note_floor(correlators.highest_floor());
+        return correlators.mesons();
+    }
+
+    void add_mesons() {
+        result_.valence_quarks = quarks_of_mesons(config_, request_);
+        result_.mesons = correlate(result_.valence_quarks, request_.derivatives > 0);
+    }
+
+    void add_correlators() {
+        const ValenceQuark own{quark_.kappa, quark_.mu};
+        const auto known = std::ranges::find_if(result_.mesons, [&](const MesonCorrelators& meson) {
+            return meson.quarks[0] == meson.quarks[1] &&
+                   result_.valence_quarks[meson.quarks[0]] == own;
+        });
+        result_.sources =
+            known != result_.mesons.end() ? known->sources : correlate({own}, false)[0].sources;
+        if (request_.wall_sources == 0) result_.pion = result_.sources[0].pion;
+    }
+
+    void add_action_derivatives() {
+        for (const QuarkConfig& quark : config_.quarks) {
+            const auto [value, floor] = estimate_action_derivative(
+                engine_.workspace, config_, quark, trajectory_, request_.derivatives, advance_);
+            result_.action_derivatives.push_back(value);
+            note_floor(floor);
+        }
     }
 
     void add_weight() {

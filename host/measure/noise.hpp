@@ -7,7 +7,7 @@
 namespace pfhmc::measurement_noise {
 
 /// Each kind has its own range of purposes, by its place here, so a new one comes last.
-enum class Kind : std::uint32_t { WallTime, Wall, Weight, Count };
+enum class Kind : std::uint32_t { WallTime, Wall, Weight, Trace, Count };
 
 inline constexpr std::uint32_t purposes_per_kind = 1024;
 
@@ -30,6 +30,11 @@ inline NoiseStream wall(std::uint64_t seed, std::int64_t trajectory, int source)
 /// The doublet's number takes the bits that no trajectory needs.
 inline NoiseStream weight(std::uint64_t seed, std::int64_t trajectory, int doublet, int source) {
     return {seed, trajectory + (std::int64_t{doublet} << 32), purpose(Kind::Weight, source)};
+}
+
+/// All quarks share it, so that it cancels in differences. The parity takes those bits.
+inline NoiseStream trace(std::uint64_t seed, std::int64_t trajectory, int parity, int source) {
+    return {seed, trajectory + (std::int64_t{parity} << 32), purpose(Kind::Trace, source)};
 }
 
 }  // namespace pfhmc::measurement_noise

@@ -130,7 +130,7 @@ void FieldMeasurer::compare_actions(const FieldFile& file) {
         if (differences.empty()) return;
         warn_once("a field was made (there) with another action than the config's (here):" +
                   differences);
-    } else if ((request.pion || request.spectrum) &&
+    } else if ((request.has_sources() || request.spectrum) &&
                (action->dirac != job_.config.dirac ||
                 action->time_boundary != job_.config.time_boundary)) {
         warn_once(
@@ -192,7 +192,7 @@ Measurements FieldMeasurer::measure(const FieldFile& file,
     // A field of a known chain has the noise that its run would have had.
     std::int64_t key = file.own_number.value_or(0);
     const bool is_known = file.own_number && file.info.label.seed == loaded_.hmc.seed;
-    if (!is_known && (request.wall_sources > 0 || request.reweighting > 0)) {
+    if (!is_known && request.has_noise()) {
         key = noise_key(simulation_->links(), key, world_);
     }
     Measurements measurements = simulation_->measure(request, key, progress);

@@ -68,6 +68,7 @@ std::vector<std::string> outdated_choices(Config chosen, Config now) {
     std::vector<TermPlan> after = plan_terms(now);
     if (!std::ranges::equal(before, after, {}, &TermPlan::name, &TermPlan::name)) return {};
     std::vector<std::string> found;
+    now.hmc.has_open_length = false;
     add_outdating(find_key("hmc")->keys, "hmc.", Place(chosen.hmc), Place(now.hmc), found);
     for (std::size_t k = 0; k < before.size(); ++k) {
         TermConfig& old = before[k].config;
@@ -117,7 +118,7 @@ void review_frozen(const Config& given, const RunRecord& record, const Checkpoin
     // A tuning that a lowered hmc.tune.until has ended was frozen by the next leg.
     std::optional<Config> tuned = record.config_of(frozen_at);
     if (tuned && tuned->hmc.tunes_until() != frozen_at) tuned = record.config_of(frozen_at + 1);
-    chosen.hmc.length = tuned.value_or(given).hmc.length;
+    if (!has_chosen_length(checkpoint.tuning)) chosen.hmc.length = tuned.value_or(given).hmc.length;
     const std::string advice = fmt::format(
         "To tune again, set hmc.tune.until well beyond trajectory {}, where the chain is",
         checkpoint.trajectory);

@@ -30,11 +30,18 @@ bool read_foreign(RunRecord& record) {
 void review_start_file(const Config& config, RunObserver& observer, Communicator& world) {
     const HmcConfig& hmc = config.hmc;
     if (hmc.start != StartKind::File) return;
-    const GaugeFileInfo info = inspect_gauge_file(hmc.start_file, config.lattice, world);
+    const GaugeFileInfo info = inspect_gauge_file(hmc.start_file, config.start_lattice(), world);
     if (!world.is_root()) return;
     const auto [label, doubt] = FolderLabels().of(hmc.start_file, info, info.trajectory);
     for (const std::string& warning : info.warnings) observer.warn(warning);
     if (!doubt.empty()) observer.warn(doubt);
+    if (info.lattice != config.lattice) {
+        observer.note(
+            fmt::format("the start field, of {}, is repeated to {}; its copies stay correlated "
+                        "for about one autocorrelation time",
+                        to_string(info.lattice), to_string(config.lattice)));
+        return;
+    }
     const std::int64_t number = info.trajectory.value_or(0);
     const std::optional<Config> action = parse_action(label.action);
     if (action && !action_differences(*action, config).empty()) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "host/config/choices.hpp"
 #include "host/tune/chooser.hpp"
 
 namespace pfhmc {
@@ -15,6 +16,10 @@ constexpr double forecast_weight = 12;
 constexpr double least_spike = 3;
 /// Steps that have been tried are worth so much more than a forecast's best.
 constexpr double tried_bonus = 1.03;
+/// Below this, the charge density says nothing of slower modes.
+constexpr double least_correlation = 0.05;
+/// A longer trajectory is less reversible, and must gain so much.
+constexpr double worth_more_length = 0.97;
 
 std::vector<std::string> keys_of(const Config& config) {
     std::vector<std::string> keys;
@@ -158,6 +163,31 @@ void Chooser::choose_steps(double safety, bool keeps) {
     for (std::size_t k = 0; k < old.size(); ++k)
         keeps &= old[k].steps >= calibrated.fewest_steps(k, old[k].scheme);
     if (!keeps) config_ = changed;
+}
+
+void Chooser::choose_length(const std::vector<Decorrelation>& candidates) {
+    const Config before = config_;
+    const double scale = experience_.calibration(worth_of_forecast());
+    std::optional<Config> best;
+    double least = HUGE_VAL;
+    for (const auto& [length, correlation] : candidates) {
+        if (best && correlation < least_correlation) break;
+        config_ = before;
+        set_length(config_, length);
+        for_each_term(config_,
+                      [&, given = integrations_of(before)](TermConfig& term, std::size_t k) {
+                          if (!term.open.steps) term.integration = given[k];
+                      });
+        const double price = cost_of(set_steps(config_, forecaster(scale), goal_));
+        const double cost = price / -std::log(std::clamp(correlation, least_correlation, 1 - 1e-9));
+        note(fmt::format("length {}: correlation {:.3f}, price {:.4g}, cost {:.4g}", length,
+                         correlation, price, cost));
+        if (best && !(cost < worth_more_length * least)) continue;
+        least = cost;
+        best = config_;
+    }
+    config_ = best.value_or(before);
+    probe_.set_length(config_.hmc.length);
 }
 
 std::optional<PinWarning> Chooser::unfit_steps() const {

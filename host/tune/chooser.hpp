@@ -2,6 +2,7 @@
 // change what a config has open, from surveys on an engine's links. All are collective.
 #pragma once
 
+#include "host/tune/decorrelation.hpp"
 #include "host/tune/experience.hpp"
 #include "host/tune/probe.hpp"
 #include "host/tune/splittings.hpp"
@@ -56,6 +57,8 @@ public:
     std::optional<double> wrong_temperature();
     /// With `safety` times the variance. Steps that are safe and nearly as cheap stay if `keeps`.
     void choose_steps(double safety = 1, bool keeps = false);
+    /// Takes the length, with its steps, at which the slow modes move furthest for their price.
+    void choose_length(const std::vector<Decorrelation>& candidates);
 
     /// If given steps keep the forecast acceptance low.
     std::optional<PinWarning> unfit_steps() const;

@@ -16,6 +16,12 @@ class Probe {
 public:
     Probe(Engine& engine, const Config& config);
 
+    /// For the price of multigrid's vectors.
+    void set_length(double length) {
+        length_ = length;
+        known_.surveys.clear();
+    }
+
     /// Costs a heat bath and seven forces for each term. Equal draws have equal noise.
     Survey survey(const std::vector<TermPlan>& plans, int draw);
 

@@ -1,7 +1,8 @@
 // Over the span of a tuning, in shares of it:
 //
 //   to 0.3       filters are guessed, and steps are generous, anew whenever the time has doubled
-//   0.3 to 0.6   two or three searches for filters, and then the solvers are chosen
+//   0.3 to 0.6   two or three searches for filters, and then the solvers are chosen; the length
+//                comes before the last search
 //   from 0.5     the lowest modes are sampled
 //   to 1         a survey every tenth, and steps from all that the later half has shown
 #include "host/tune/self_tuner.hpp"
@@ -16,6 +17,7 @@
 #include "host/config/limits.hpp"
 #include "host/hmc/hmc.hpp"
 #include "host/tune/chooser.hpp"
+#include "host/tune/inheritance.hpp"
 #include "solvers/cg.hpp"
 
 namespace pfhmc {
@@ -58,6 +60,11 @@ public:
 
     TrajectoryRecord run_trajectory() {
         const std::string before = describe_terms(config_);
+        if (is_new() && inherits()) {
+            config_ = with_inherited_choices(config_, engine_.lattice.world());
+            probe_.set_length(config_.hmc.length);
+            voice_.note("tuning: starting from " + describe_terms(config_));
+        }
         if (is_new() && is_from_nothing()) relax();
         chooser_.forget_before(chooser_.now / 2);
         repairing([&] { prepare(); });
@@ -152,7 +159,11 @@ private:
         return static_cast<std::int64_t>(share * static_cast<double>(span_));
     }
     bool is_at(double share) const { return chooser_.now == at_share(share); }
-    bool is_early() const { return chooser_.now < at_share(first_search); }
+    bool inherits() const { return config_.hmc.tune && !config_.hmc.tune->from.empty(); }
+    /// Choices that come with a field are taken to suit it, and the field to be near equilibrium.
+    bool is_early() const {
+        return chooser_.now < at_share(first_search) && !(inherits() && !is_from_nothing());
+    }
 
     /// Hot and cold fields are hard on quarks: their spectrum is far too wide, or has no gap.
     /// Without quarks the field settles on the rough side of their equilibrium, where they are
@@ -189,8 +200,9 @@ private:
 
         if (failures_ == 0 && (searches || is_new())) chooser_.take_plain_solvers();
         follow_spectra();
-        if (failures_ == 0 && state_.thermalizes && now <= at_share(first_search))
+        if (failures_ == 0 && state_.thermalizes && now <= at_share(first_search) && !inherits())
             chooser_.guess_filters();
+        if (searches && is_late && failures_ == 0 && config_.hmc.has_open_length) choose_length();
         if (searches) {
             voice_.note("tuning: searching for filters");
             if (failures_ == 0)
@@ -203,8 +215,18 @@ private:
         choose_steps();
     }
 
+    void choose_length() {
+        chooser_.survey();
+        chooser_.choose_steps();
+        if (getenv("LEN")) chooser_.note = voice_.note;
+        chooser_.choose_length(
+            measure_decorrelation(engine_, config_, experience_.draws, probe_.between));
+        voice_.note(fmt::format("tuning: the length is {}", config_.hmc.length));
+    }
+
     void choose_steps() {
-        chooser_.choose_steps(is_early() ? early_safety : 1, state_.has_solvers);
+        chooser_.choose_steps(is_early() ? early_safety : 1,
+                              state_.has_solvers || (is_new() && inherits()));
         if (is_early()) return;
         if (const std::optional<PinWarning> warning = chooser_.unfit_steps())
             voice_.warn_of_pin(*warning);

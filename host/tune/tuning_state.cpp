@@ -111,6 +111,8 @@ std::string tuning_state_text(const TuningState& state) {
     for (const char* key : {"lattice", "time_boundary", "gauge", "dirac", "quarks", "solver"}) {
         if (config.contains(key)) json["choices"][key] = config.at(key);
     }
+    if (state.config.hmc.has_open_length)
+        json["choices"]["hmc"]["length"] = state.config.hmc.length;
     return json.dump();
 }
 
@@ -122,6 +124,11 @@ Config stored_choices(const std::string& text) {
     });
 }
 
+bool has_chosen_length(const std::string& text) {
+    return read_state(
+        text, [](const nlohmann::json& json) { return json.at("choices").contains("hmc"); });
+}
+
 std::int64_t stored_end_of_tuning(const std::string& text) {
     return read_state(text, [](const nlohmann::json& json) { return json.get<TuningState>(); })
         .frozen_at;
@@ -129,6 +136,11 @@ std::int64_t stored_end_of_tuning(const std::string& text) {
 
 void check_tuning_state(const Config& given, const std::string& text, std::int64_t last) {
     if (!given.hmc.tune || given.hmc.tunes(last + 1)) return;
+    if (!text.empty() && given.hmc.has_open_length && !has_chosen_length(text)) {
+        throw InputError(
+            "hmc.length is \"auto\", but the chain was tuned for a given length. Give that again, "
+            "or raise hmc.tune.until to tune from here on.");
+    }
     if (!text.empty() && has_terms_of(stored_choices(text), given)) return;
     throw InputError(
         fmt::format("hmc.tune.until is {}, but the chain is at trajectory {} and has not been "

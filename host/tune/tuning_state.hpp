@@ -29,6 +29,8 @@ std::string tuning_state_text(const TuningState& state);
 TuningState parse_tuning_state(const std::string& text, const Config& given);
 /// The choices alone, without regard to a config.
 Config stored_choices(const std::string& text);
+/// Whether the length is among them.
+bool has_chosen_length(const std::string& text);
 /// Its `frozen_at`.
 std::int64_t stored_end_of_tuning(const std::string& text);
 /// Throws InputError if the config's tuning is over after trajectory `last`, and the state, which

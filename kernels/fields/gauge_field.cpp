@@ -122,6 +122,17 @@ CloverAverages clover_averages(const GaugeField& links) {
     return {sums[0] / (2 * lattice.sites()), sums[1] / (8 * M_PI * M_PI)};
 }
 
+double charge_correlation(const GaugeField& a, const GaugeField& b) {
+    Lattice& lattice = a.lattice();
+    const auto clover = [&](const GaugeField& links) {
+        return Clover{{}, lattice.geometry(), {links.data_with_halo()}};
+    };
+    launch(lattice, {"measurements"}, ChargeOverlap{{}, {clover(a), clover(b)}},
+           over_both_parities(lattice, {lattice.scratch_sums(), 2}));
+    const std::vector<double> sums = lattice.take_scratch_sums(2);
+    return sums[1] > 0 ? 2 * sums[0] / sums[1] : 1;
+}
+
 std::complex<double> polyakov_loop(const GaugeField& links) {
     return polyakov_loop(links, 3);
 }

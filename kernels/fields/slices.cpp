@@ -41,13 +41,16 @@ std::vector<double> gauge_sums_by_time(Lattice& lattice, const K& kernel, int co
     });
 }
 
-std::vector<SliceDensities> plain_densities(const Spinor& x) {
+std::vector<SliceDensities> plain_densities(const Spinor& x, const Spinor& y) {
     Lattice& lattice = x.lattice();
     const auto sums =
         sums_by_time(lattice, 2, [&](std::size_t k, int /*t*/, const SumTarget& target) {
-            launch(lattice, {"measurements"},
-                   SliceNorm{global_kernel(lattice), time_slice(lattice, k), view<double>(x)},
-                   over_time_slice(lattice, target));
+            const auto sum = [&](const auto& kernel) {
+                launch(lattice, {"measurements"}, kernel, over_time_slice(lattice, target));
+            };
+            const TimeSlice slice = time_slice(lattice, k);
+            if (&x == &y) return sum(SliceNorm{global_kernel(lattice), slice, view<double>(x)});
+            sum(SliceProduct{global_kernel(lattice), slice, view<double>(x), view<double>(y)});
         });
     std::vector<SliceDensities> slices;
     for (std::size_t k = 0; k < sums.size(); k += 2) slices.push_back({sums[k], sums[k + 1]});
@@ -82,16 +85,25 @@ void clear_slices(Spinor& x, const std::vector<bool>& cleared) {
 }
 
 std::vector<SliceDensities> slice_densities(const Spinor& x) {
+    return slice_densities(x, x);
+}
+
+std::vector<SliceDensities> slice_densities(const Spinor& x, const Spinor& y) {
     // An exact sum drops terms below 2⁻⁴⁶⁰, and a heavy quark's propagator falls further along a
     // long lattice. Such slices are summed again, magnified.
     constexpr double faint = 0x1p-300;
     constexpr double magnification = 0x1p+250;
-    std::vector<SliceDensities> slices = plain_densities(x);
-    const auto is_faint = [](const SliceDensities& slice) { return slice.scalar < faint; };
+    std::vector<SliceDensities> slices = plain_densities(x, y);
+    const auto is_faint = [](const SliceDensities& slice) {
+        return std::abs(slice.scalar) < faint;
+    };
     if (std::ranges::none_of(slices, is_faint)) return slices;
     Spinor magnified(x.lattice());
     assign(magnified, magnification, x);
-    const std::vector<SliceDensities> again = plain_densities(magnified);
+    std::optional<Spinor> other;
+    if (&x != &y) assign(other.emplace(x.lattice()), magnification, y);
+    const std::vector<SliceDensities> again =
+        plain_densities(magnified, other ? *other : magnified);
     constexpr double back = 1 / (magnification * magnification);
     for (std::size_t t = 0; t < slices.size(); ++t) {
         if (is_faint(slices[t])) slices[t] = {back * again[t].scalar, back * again[t].vector};

@@ -25,6 +25,8 @@ struct SliceDensities {
 };
 
 std::vector<SliceDensities> slice_densities(const Spinor& x);
+/// The real parts of the same with y for the second ψ.
+std::vector<SliceDensities> slice_densities(const Spinor& x, const Spinor& y);
 
 /// The mean of Re tr U_p / 3 over a slice's spatial loops and, at half the weight, the loops that
 /// join it to its neighbours.

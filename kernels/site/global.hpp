@@ -166,6 +166,26 @@ struct SliceNorm : GlobalKernel {
     }
 };
 
+/// Re ψ†χ and Re ψ†γ_tχ, which SliceNorm gives for χ = ψ.
+struct SliceProduct : GlobalKernel {
+    static constexpr int sums = 2;
+
+    TimeSlice slice;
+    SpinorView<double> left, right;
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        if (!slice.holds(site)) return;
+        const Vector<double, 12> psi = site.load(left, slice.index(geometry, site.index));
+        const Vector<double, 12> chi = site.load(right, slice.index(geometry, site.index));
+        PFHMC_UNROLL
+        for (int k = 0; k < 12; ++k) {
+            site.totals[0] += conj_multiply(psi[k], chi[k]).re;
+            site.totals[1] += conj_multiply(psi[k], chi[(k + 6) % 12]).re;
+        }
+    }
+};
+
 struct ClearSlice : GlobalKernel {
     TimeSlice slice;
     SpinorView<double> field;
@@ -232,7 +252,7 @@ struct ReorderSpinors : GlobalKernel {
 };
 
 using SourceKernel = std::variant<SpinorNoise, MomentumNoise, StartLinks, PointSource, SliceSource,
-                                  SliceNorm, ClearSlice>;
+                                  SliceNorm, SliceProduct, ClearSlice>;
 using ReorderKernel = std::variant<ReorderLinks, ReorderSpinors>;
 
 }  // namespace pfhmc

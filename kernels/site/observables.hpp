@@ -85,6 +85,29 @@ private:
     }
 };
 
+/// With a and b for the charge densities of two fields: Σ ab and Σ (a² + b²).
+struct ChargeOverlap : Kernel<double> {
+    static constexpr int sums = 2;
+
+    Clover of_field[2];
+
+    template <class Site>
+    PFHMC_HD void operator()(Site& site) const {
+        using V = typename Site::Value;
+        V product(1.0);
+        V squares(0.0);
+        PFHMC_NO_UNROLL
+        for (int k = 0; k < 2; ++k) {
+            site.totals[1] = V(0.0);
+            of_field[k](site);
+            product = product * site.totals[1];
+            squares = multiply_add(site.totals[1], site.totals[1], squares);
+        }
+        site.totals[0] = product;
+        site.totals[1] = squares;
+    }
+};
+
 /// The sums of K, a kernel over both parities, on one of the lattice's time slices. It is launched
 /// over the 2 · `sites` numbers of the block's slice that holds it.
 template <class K>
@@ -203,7 +226,8 @@ struct AlgebraDot : Kernel<double> {
     }
 };
 
-using ObservableKernel = std::variant<Plaquette, Clover, OnSlice<Plaquette>, OnSlice<Clover>,
-                                      CutOpen, ScaleBoundary, ExtendLine, LinkDistance, AlgebraDot>;
+using ObservableKernel =
+    std::variant<Plaquette, Clover, OnSlice<Plaquette>, OnSlice<Clover>, CutOpen, ScaleBoundary,
+                 ExtendLine, LinkDistance, AlgebraDot, ChargeOverlap>;
 
 }  // namespace pfhmc

@@ -1,5 +1,6 @@
 """Histories and measurements with known contents, for the tests of the analysis."""
 
+import itertools
 import json
 import math
 import random
@@ -62,11 +63,11 @@ def slow_noise(random, *shape, memory=0.6):
     return noise
 
 
-def made_up_source(time, noise, is_open, excited):
-    """A pion of MASS and a state of three times that, which QUARK_MASS relates to the current."""
+def made_up_source(time, noise, is_open, excited, mass=MASS, quark_mass=QUARK_MASS):
+    """A pion and a state of three times its mass, which the quark mass relates to the current."""
     t = np.arange(SLICES)
     pion, axial = np.zeros(SLICES), np.zeros(SLICES)
-    for m, size in (MASS, 1), (3 * MASS, excited):
+    for m, size in (mass, 1), (3 * mass, excited):
         if is_open:
             room = np.where(t >= time, SLICES - 1 - time, time)
             near, far = np.exp(-m * abs(t - time)), -np.exp(-m * (2 * room - abs(t - time)))
@@ -75,7 +76,7 @@ def made_up_source(time, noise, is_open, excited):
             d = (t - time) % SLICES
             near, far, sign = np.exp(-m * d), np.exp(-m * (SLICES - d)), 1
         pion += size * (near + far)
-        axial -= size * sign * 2 * QUARK_MASS / math.sinh(m) * (near - far)
+        axial -= size * sign * 2 * quark_mass / math.sinh(m) * (near - far)
     return {
         "time": int(time),
         "pion": list(pion * (1 + 0.05 * noise[0])),
@@ -113,6 +114,36 @@ def make_measurements(count, seed=1, every=2, flow=3.0, is_open=False, excited=2
         if is_open:
             line["plaquette_slices"] = list(0.6 + 1e-3 * wiggles[i, 0])
         lines.append(line)
+    return lines
+
+
+CRITICAL, MASS_SLOPE = 0.152, 2.5
+
+
+def quark_mass(kappa):
+    return 0.5 / kappa - 0.5 / CRITICAL
+
+
+def meson_mass(kappa, other):
+    return math.sqrt(MASS_SLOPE * (quark_mass(kappa) + quark_mass(other)))
+
+
+def make_mesons(count, kappas, seed=1, is_open=False, every=2):
+    """Single states whose m² is linear in the quark masses, and moves with the flow's noise."""
+    lines = make_measurements(count, seed, every, is_open=is_open, source=SLICES // 2)
+    random = np.random.default_rng([seed, 1])
+    for line, wiggle in zip(lines, slow_noise(random, count, 2, SLICES), strict=True):
+        del line["sources"], line["kappa"]
+        point = line["flow"][10]
+        energy = point["energy_slices"][SLICES // 2] if is_open else point["energy"]
+        tilt = 1 + 0.1 * (energy * T0**0.8 / 0.3 - 1)
+        line["valence_quarks"] = [{"kappa": kappa} for kappa in kappas]
+        line["mesons"] = []
+        for i, j in itertools.combinations_with_replacement(range(len(kappas)), 2):
+            mass = tilt * meson_mass(kappas[i], kappas[j])
+            mean = (quark_mass(kappas[i]) + quark_mass(kappas[j])) / 2
+            source = made_up_source(SLICES // 2, 0.1 * wiggle, is_open, 0, mass, mean)
+            line["mesons"].append({"quarks": [i, j], "sources": [source]})
     return lines
 
 

@@ -9,7 +9,14 @@ from xml.etree import ElementTree
 import pytest
 from pytest import approx
 
-from made_up_runs import make_measurements, make_records, write_history, write_stream
+from made_up_runs import (
+    make_measurements,
+    make_mesons,
+    make_records,
+    meson_mass,
+    write_history,
+    write_stream,
+)
 
 pytest.importorskip("matplotlib")
 from pfhmc_plot import cli  # noqa: E402
@@ -153,3 +160,18 @@ def test_the_command_finds_the_program_beside_it(runs, pfhmc, tmp_path, monkeypa
     monkeypatch.delenv("PFHMC", raising=False)
     subprocess.run([sys.executable, "pfhmc-plot", "cost", "plain"], cwd=tmp_path, check=True)
     assert (tmp_path / "cost.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_aim_is_drawn_on_the_line_through_its_ensembles(panels, tmp_path):
+    kappas = {"heavy": 0.15, "light": 0.151}
+    for seed, (name, kappa) in enumerate(kappas.items()):
+        lines = make_mesons(60, [kappa], seed)
+        write_stream(tmp_path / name, lines, seed, quarks=[{"kappa": kappa}])
+    (axes,) = panels("aim", *kappas, "--target", "m_pi=0.4")
+    *points, aimed = (container[0].get_xydata()[0] for container in axes.containers)
+    (x0, y0), (x1, y1) = axes.lines[0].get_xydata()
+    for x, y in (*points, aimed):
+        assert y == approx(y0 + (x - x0) * (y1 - y0) / (x1 - x0))
+    assert [x for x, _ in points] == approx([1 / kappa for kappa in kappas.values()])
+    assert [y for _, y in points] == approx([meson_mass(k, k) ** 2 for k in kappas.values()], 0.03)
+    assert aimed[1] == approx(0.16)

@@ -5,6 +5,8 @@ import math
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 
 def run_chain(pfhmc, lattice, beta, trajectories, tuned, **keys):
     hmc = {"trajectories": trajectories, "length": 4, "start": "cold", "tune": {"until": tuned}}
@@ -19,7 +21,6 @@ def assert_published(estimate, value, error, precision):
     assert abs(estimate["value"] - value) < 3 * math.hypot(estimate["error"], error)
 
 
-@pytest.mark.long
 def test_t0_and_the_charge_on_ten_to_the_fourth(pfhmc):
     measure = {"every": 8, "flow": 3.5, "flow_step": 0.1}
     run_chain(pfhmc, [10] * 4, 5.96, 8100, 100, measure=measure, output={"save_every": 0})
@@ -29,7 +30,6 @@ def test_t0_and_the_charge_on_ten_to_the_fourth(pfhmc):
     assert_published(summary["charge_squared"], 0.701, 0.006, 0.15)
 
 
-@pytest.mark.long
 def test_the_pion_of_clover_quarks(pfhmc):
     run_chain(
         pfhmc, [16, 16, 16, 32], 6, 300, 100, dirac={"c_sw": 1.769}, output={"save_every": 10}

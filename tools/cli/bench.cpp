@@ -6,6 +6,7 @@
 #include "host/io/gauge_file.hpp"
 #include "host/measure/benchmark.hpp"
 #include "host/measure/solve_benchmark.hpp"
+#include "host/planning/machine_speeds.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/layout/decomposition.hpp"
 #include "tools/cli/backend_notice.hpp"
@@ -102,18 +103,12 @@ void bench_kernels(const BenchOptions& options, const Config& config, const Prin
                     world.size(), result.hardware, result.bandwidth_gbs);
     text += fmt::format("{:<28} {:>10} {:>9} {:>8} {:>13}\n", "kernel", "ms", "GFlop/s", "GB/s",
                         "of bandwidth");
-    Json kernels = Json::array();
     for (const ProfileEntry& kernel : result.kernels) {
         const double gflops = 1e-9 * kernel.flops / kernel.seconds;
         const double gbs = 1e-9 * kernel.bytes / kernel.seconds;
         const double share = gbs / result.bandwidth_gbs;
         text += fmt::format("{:<28} {:10.3f} {:9.1f} {:8.1f} {:12.0f}%\n", kernel.name,
                             1000 * kernel.seconds, gflops, gbs, 100 * share);
-        kernels.push_back({{"name", kernel.name},
-                           {"ms", 1000 * kernel.seconds},
-                           {"gflops", gflops},
-                           {"gbs", gbs},
-                           {"bandwidth_share", share}});
     }
     text += fmt::format(
         "\nCG iteration: {:.3f} ms half, {:.3f} ms mixed, {:.3f} ms double\n"
@@ -122,24 +117,7 @@ void bench_kernels(const BenchOptions& options, const Config& config, const Prin
         result.bicgstab_mixed_ms);
 
     printer.text(text);
-    printer.document({{"lattice", config.lattice},
-                      {"backend", result.backend},
-                      {"hardware", result.hardware},
-                      {"ranks", world.size()},
-                      {"grid", result.grid},
-                      {"bandwidth_gbs", result.bandwidth_gbs},
-                      {"hop_gflops",
-                       {{"single", result.hop_gflops_single},
-                        {"double", result.hop_gflops_double},
-                        {"half", result.hop_gflops_half}}},
-                      {"cg_iteration_ms",
-                       {{"mixed", result.cg_mixed_ms},
-                        {"double", result.cg_double_ms},
-                        {"half", result.cg_half_ms}}},
-                      {"bicgstab_iteration_ms",
-                       {{"mixed", result.bicgstab_mixed_ms}, {"half", result.bicgstab_half_ms}}},
-                      {"bytes_per_site", result.bytes_per_site},
-                      {"kernels", kernels}});
+    printer.document(benchmark_json(result, config.lattice, world.size()));
 }
 
 }  // namespace

@@ -3,10 +3,11 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "host/action/term_plan.hpp"
+#include "host/action/rank_plan.hpp"
 #include "host/config/names.hpp"
 #include "host/engine.hpp"
 #include "host/run/leg_review.hpp"
+#include "host/tune/inheritance.hpp"
 #include "kernels/errors.hpp"
 #include "kernels/lattice/lattice.hpp"
 #include "tools/cli/commands.hpp"
@@ -49,7 +50,7 @@ std::string schedule_text(const Schedule& schedule, const std::vector<TermPlan>&
 }  // namespace
 
 void command_check(const CheckOptions& options, Communicator& world) {
-    const Config config = load_config(options.config, world);
+    const Config config = with_inherited_choices(load_config(options.config, world), world);
     inspect_start_file(config, world);
     const std::vector<TermPlan> terms = plan_terms(config);
     const Schedule schedule = schedule_of(terms, config.hmc.length);
@@ -58,16 +59,10 @@ void command_check(const CheckOptions& options, Communicator& world) {
     const bool follows_grid = config.machine.grid && world.size() == 1;
     const int ranks =
         options.ranks.value_or(follows_grid ? volume(*config.machine.grid) : world.size());
-    const FieldCounts fields = fields_needed(config);
-    const Extents grid = choose_grid(config.lattice, ranks, config.machine.grid, fields.multigrid);
     const Backend backend = config.machine.backend == Backend::Cpu ? Backend::Cpu : Backend::Cuda;
-    const FieldSizes sizes(Decomposition(config.lattice, grid, 0, memory_layout(backend),
-                                         fields.halo_depth, fields.multigrid));
-    const std::size_t memory = sizes.total(fields);
+    const auto [grid, local, sizes, memory] = plan_ranks(config, ranks, backend);
     const std::size_t halo_single = sizes.spinor_halo(Precision::Single);
     const std::size_t halo_double = sizes.spinor_halo(Precision::Double);
-    Extents local{};
-    for (int mu = 0; mu < 4; ++mu) local[mu] = config.lattice[mu] / grid[mu];
 
     std::string text =
         fmt::format("{:<26} {:<14} {:>6} {:>7}  action\n", "term", "scheme", "steps", "forces");

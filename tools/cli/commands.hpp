@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "host/analysis/stream.hpp"
 #include "host/config/config.hpp"
 #include "host/tune/tuner.hpp"
 #include "kernels/communication/communicator.hpp"
@@ -91,15 +92,44 @@ struct ConvertOptions {
 };
 void command_convert(const ConvertOptions& options, Communicator& world);
 
-struct SummaryOptions {
+struct StreamOptions {
     std::vector<std::filesystem::path> directories;
     std::optional<std::int64_t> skip;  ///< not negative
-    bool combine = false;
     std::optional<int> boundary_distance;
     std::optional<std::string> fit_window;  ///< FIRST:LAST
+    std::vector<std::string> weights;       ///< a file for each folder, or none
+
+    // These are local, and throw InputError.
+    AnalysisOptions analysis() const;
+    std::vector<Stream> read() const;
+};
+
+struct SummaryOptions {
+    StreamOptions streams;
+    bool combine = false;
     bool json = false;
 };
 void command_summary(const SummaryOptions& options, Communicator& world);
+
+struct AimOptions {
+    StreamOptions streams;
+    std::vector<std::string> targets;  ///< NAME=VALUE
+    std::optional<std::filesystem::path> output;
+    bool force = false;
+    bool json = false;
+};
+void command_aim(const AimOptions& options, Communicator& world);
+
+struct EstimateOptions {
+    std::filesystem::path directory;
+    Extents lattice{};
+    std::optional<int> ranks, ranks_per_node;  ///< positive
+    std::optional<std::filesystem::path> bench;
+    std::optional<std::int64_t> skip;
+    std::int64_t fields = 100;
+    bool json = false;
+};
+void command_estimate(const EstimateOptions& options, Communicator& world);
 
 struct TuneOptions {
     ConfigSource config;

@@ -27,6 +27,7 @@ std::vector<Config> load_rivals(const ForecastOptions& options, Communicator& wo
     }
     configs[0].hmc.start = StartKind::File;
     configs[0].hmc.start_file = options.field;
+    configs[0].hmc.extends_start = false;
     return configs;
 }
 

@@ -213,15 +213,51 @@ void add_flags(CLI::App& app, ConvertOptions& options) {
                              "The field's number in OUT", true);
 }
 
-void add_flags(CLI::App& app, SummaryOptions& options) {
+void add_skip(CLI::App& app, std::optional<std::int64_t>& skip) {
+    add_number<std::int64_t>(app, "--skip", "N", skip, "Leave out the trajectories up to number N",
+                             true);
+}
+
+void add_flags(CLI::App& app, StreamOptions& options) {
     add_paths(app, "DIR", options.directories, "Folders of runs, or of `measure --output`");
-    add_number<std::int64_t>(app, "--skip", "N", options.skip,
-                             "Leave out the trajectories up to number N", true);
-    app.add_flag("--combine", options.combine, "Join the folders as replicas of one ensemble");
+    add_skip(app, options.skip);
     add_text(app, "--fit-window", "FIRST:LAST", options.fit_window,
              "Distances from the source over which masses are fitted; chosen if absent");
     add_number<int>(app, "--boundary-distance", "N", options.boundary_distance,
                     "Time slices left out at each open boundary (a quarter of all)");
+    add_repeated(app, "--weights", "FILE", options.weights,
+                 "A folder's weights, as lines of NUMBER WEIGHT or as openQCD's ms1.dat");
+}
+
+void add_flags(CLI::App& app, SummaryOptions& options) {
+    add_flags(app, options.streams);
+    app.add_flag("--combine", options.combine, "Join the folders as replicas of one ensemble");
+}
+
+void add_flags(CLI::App& app, AimOptions& options) {
+    add_flags(app, options.streams);
+    app.add_option(
+           "--target", options.targets,
+           "m_pi, m_k, phi2, phi4, m_pcac or m_pcac_I_J, in lattice units; one for each free κ")
+        ->type_name("NAME=VALUE")
+        ->required();
+    CLI::Option* output =
+        add_text(app, "--output", "CONFIG", options.output, "Write the next run's config");
+    app.add_flag("--force", options.force, "Replace that file if it exists")->needs(output);
+}
+
+void add_flags(CLI::App& app, EstimateOptions& options) {
+    add_text(app, "DIR", "DIR", options.directory, "The folder of a run")->required();
+    add_extents(app, "--lattice", options.lattice, "The extents of the planned run");
+    app.get_option("--lattice")->required();
+    add_number<int>(app, "--ranks", "N", options.ranks, "Its processes (those of the benchmark)");
+    add_number<int>(app, "--ranks-per-node", "N", options.ranks_per_node,
+                    "For the node hours and the network (4 with GPUs, and else 1)");
+    add_text(app, "--bench", "FILE", options.bench,
+             "What `pfhmc bench --json` printed on its machine; without it, this one is timed");
+    add_number<std::int64_t>(app, "--fields", "N", options.fields,
+                             "The independent fields that are wanted (100)");
+    add_skip(app, options.skip);
 }
 
 template <class Options>
@@ -286,6 +322,8 @@ public:
         add("measure", command_measure, "Measure observables on gauge files");
         add("convert", command_convert, "Rewrite a gauge file in another format or precision");
         add("summary", command_summary, "Acceptance, cost, scales and masses of runs, with errors");
+        add("aim", command_aim, "Find the κ that gives wished masses, from ensembles near them");
+        add("estimate", command_estimate, "Price a run on a larger lattice, from a smaller one");
         add("tune", command_tune, "Choose filters, steps and solvers from a thermalized field");
         add("forecast", command_forecast,
             "Compare splittings of an action by surveys of one field");

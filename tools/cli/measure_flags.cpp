@@ -28,7 +28,8 @@ void override_within(Number& value, const char* flag, const std::optional<Number
 void apply_flags(const MeasureOptions& options, MeasureRequest& request) {
     namespace limits = config_limits;
     request.spectrum = request.spectrum || options.spectrum;
-    request.pion = request.pion || options.pion || options.wall_sources.value_or(0) > 0;
+    request.pion =
+        request.pion || options.pion || (options.wall_sources.value_or(0) > 0 && !request.mesons);
     override_within(request.kappa, "--kappa", options.kappa, limits::kappa);
     override_within(request.flow, "--flow", options.flow, limits::flow);
     override_within(request.flow_step, "--flow-step", options.flow_step, limits::flow_step);
@@ -131,14 +132,15 @@ std::vector<std::string> idle_flag_warnings(const MeasureOptions& options, const
         tell("--time-boundary", options.time_boundary.has_value(), "time_boundary",
              "where no quark is measured, unless it is open");
     }
-    if (!request.pion || request.wall_sources > 0) {
+    if (!request.has_sources() || request.wall_sources > 0) {
         tell("--source-time", options.source_time.has_value(), "measure.source_time",
-             request.pion ? "on wall sources, which lie at random times" : "without --pion");
+             request.has_sources() ? "on wall sources, which lie at random times"
+                                   : "without --pion");
     }
     if (request.flow == 0) {
         tell("--flow-step", options.flow_step.has_value(), "measure.flow_step", "without --flow");
     }
-    if (request.wall_sources == 0 && request.reweighting == 0) {
+    if (!request.has_noise()) {
         tell("", false, "hmc.seed", "without --wall-sources or --reweighting");
     }
     for (const std::string& change : options.config.overrides) {

@@ -25,6 +25,22 @@ std::string correlators_text(const Measurements& m) {
     return text;
 }
 
+std::string mesons_text(const Measurements& m) {
+    std::string text;
+    for (const MesonCorrelators& meson : m.mesons) {
+        const auto [i, j] = meson.quarks;
+        for (const SourceCorrelators& source : meson.sources) {
+            text += fmt::format(
+                "\nquarks {} and {}, at κ = {} and {}, from t = {}\n   t  {:<17}   axial\n", i, j,
+                m.valence_quarks[i].kappa, m.valence_quarks[j].kappa, source.time, " pseudoscalar");
+            for (std::size_t t = 0; t < source.pion.size(); ++t)
+                text += fmt::format("{:4}  {: .10e}  {: .10e}\n", t, source.pion[t],
+                                    source.axial.at(t));
+        }
+    }
+    return text;
+}
+
 std::string flow_text(const std::vector<FlowPoint>& flow) {
     if (flow.empty()) return {};
     std::string text = fmt::format("\n{:>9}  {:>13}  {:>13}  {:>13}\n", "flow time", "plaquette",
@@ -53,7 +69,9 @@ std::string measurements_text(const Extents& lattice, const Measurements& m,
     text += optional_line("smeared plaquette", m.smeared_plaquette);
     text += optional_line("ln det odd", m.ln_det_odd);
     text += optional_line("weight", m.weight);
-    return text + label + correlators_text(m) + flow_text(m.flow);
+    for (std::size_t q = 0; q < m.action_derivatives.size(); ++q)
+        text += fmt::format("dS/dm of quark {}  {}\n", q, m.action_derivatives[q]);
+    return text + label + correlators_text(m) + mesons_text(m) + flow_text(m.flow);
 }
 
 }  // namespace pfhmc

@@ -25,7 +25,7 @@ Json estimate_json(const Estimate& estimate) {
     json["tau_int"] = field(&Uncertainty::tau_int);
     json["tau_int_error"] = field(&Uncertainty::tau_int_error);
     json["window"] = field(&Uncertainty::window);
-    json["reliable"] = estimate.uncertainty && estimate.uncertainty->reliable;
+    json["reliable"] = estimate.is_reliable();
     const std::optional<double> agreement = estimate.uncertainty.value_or(Uncertainty{}).agreement;
     if (agreement) json["agreement"] = *agreement;
     if (!estimate.reason.empty()) json["reason"] = estimate.reason;
@@ -76,6 +76,13 @@ Json chain_json(const ChainSummary& chain) {
         for (const auto& [key, member] : term_quantities) entry[key] = estimate_json(term.*member);
     }
     add_measured(chain.measured, json);
+    if (const auto& field = chain.independent) {
+        Json& cost = json["cost_per_independent_field"] = estimate_json(field->seconds);
+        cost.update({{"observable", field->observable},
+                     {"trajectories", field->trajectories},
+                     {"n_mat", field->n_mat},
+                     {"is_upper_bound", field->is_upper_bound}});
+    }
     if (chain.solver_floor) json["solver_floor"] = *chain.solver_floor;
     if (!chain.unapplied_weights.empty()) json["unapplied_weights"] = chain.unapplied_weights;
     json["warnings"] = chain.warnings;
@@ -125,16 +132,9 @@ ChainSummary combine(const std::vector<Stream>& streams, const AnalysisOptions& 
 
 void command_summary(const SummaryOptions& options, Communicator& world) {
     const Printer printer(options.json, world);
-    AnalysisOptions analysis{options.skip.value_or(0), options.boundary_distance};
-    if (options.fit_window) {
-        const auto [first, last] = parse_range("--fit-window", *options.fit_window);
-        analysis.fit_window = {first, last};
-    }
+    const AnalysisOptions analysis = options.streams.analysis();
     on_root(world, [&] {
-        std::vector<Stream> streams;
-        streams.reserve(options.directories.size());
-        for (const auto& directory : options.directories)
-            streams.push_back(read_stream(directory, analysis));
+        const std::vector<Stream> streams = options.streams.read();
         std::vector<ChainSummary> chains = summarize_each(streams, analysis);
         Json runs = Json::array();
         for (const ChainSummary& chain : chains) runs.push_back(chain_json(chain));

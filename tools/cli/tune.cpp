@@ -107,6 +107,10 @@ void command_tune(const TuneOptions& options, Communicator& world) {
         throw InputError("--acceptance must lie between 0.3 and 0.99");
     }
     const Config given = load_config(options.config, world);
+    if (given.hmc.has_open_length) {
+        throw InputError(
+            R"(hmc.length: only a run can choose "auto". Give a number, or tune its frozen.json)");
+    }
     on_root(world, [&] { check_destination(options.output, options.force); });
     Config config = given;
     config.hmc.start_file = field_to_tune_on(given, world);

@@ -56,7 +56,7 @@ TEST_CASE("an action that cannot be run is refused with the cause") {
         {R"(dirac.stout={"rho": 0.1, "steps": 1})", "not defined at open boundaries"},
         {R"(dirac.stout={"rho": 0.16, "steps": 1})", "at most 0.15"},
         {"dirac.c_sw=null", "no clover term to exponentiate"},
-        {"quarks.1.range=null", "pfhmc measure FILE --config CONFIG --spectrum --kappa 0.1365"},
+        {"quarks.1.range=null", "pfhmc measure FILE --config CONFIG --spectrum --quark 1"},
         {"quarks.1.range=[6,1e-4]", "must be below the highest"},
         {"quarks.1.range=[1]", "a list of 2"},
         {"quarks.1.range=[0,6]", "from 1e-12"},

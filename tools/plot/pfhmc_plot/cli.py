@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from . import data, figures, measured_figures
+from . import aim_figure, data, figures, measured_figures
 
 FIGURES = {
     "history": "plaquette, ΔH, acceptance and N_mat along the chains",
@@ -20,6 +20,7 @@ FIGURES = {
     "charge": "the topological charge along the chains, and its distribution",
     "mass": "the pion's effective mass and the PCAC mass, with their fits",
     "slices": "the plaquette and t²⟨E⟩ between open boundaries",
+    "aim": "the fit of pfhmc aim: each target against 1/κ, with the κ that it gives",
 }
 # The figures of measurements that can show replicas combined.
 MEANS = {
@@ -51,9 +52,18 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             )
         if name in MEANS:
             command.add_argument("--combine", action="store_true", help="draw replicas as one")
-        if name in MEANS or name == "charge":
+        if name == "aim":
+            command.add_argument(
+                "--target",
+                metavar="NAME=VALUE",
+                action="extend",
+                nargs="+",
+                required=True,
+                help="as for pfhmc aim",
+            )
+        if name in MEANS or name in ("charge", "aim"):
             command.add_argument("--boundary-distance", metavar="N", help="as for pfhmc summary")
-        if name == "mass":
+        if name in ("mass", "aim"):
             command.add_argument("--fit-window", metavar="FIRST:LAST", help="as for pfhmc summary")
         command.add_argument(
             "-o",
@@ -78,6 +88,11 @@ def draw_measured(options: argparse.Namespace, labels: Sequence[str]) -> Figure:
     for flag in "boundary_distance", "fit_window":
         if (value := getattr(options, flag, None)) is not None:
             flags.append(f"--{flag.replace('_', '-')}={value}")
+    if options.figure == "aim":
+        flags += [f"--target={target}" for target in options.target]
+        folders = map(data.as_argument, options.directories)
+        aim = data.ask(options.pfhmc, "aim", "--skip", str(options.skip), *flags, *folders)
+        return aim_figure.draw_aim(aim, [data.printable(label) for label in labels])
     document = data.ask_summary(options.pfhmc, options.directories, options.skip, *flags)
     entries = list(zip(map(data.printable, labels), document["runs"], strict=True))
     if combine:
@@ -94,7 +109,7 @@ def draw(options: argparse.Namespace) -> Figure:
     labels = options.label or [str(directory) for directory in directories]
     if len(labels) != len(directories):
         raise data.PlotError(f"{len(directories)} folders need as many labels, not {len(labels)}")
-    if options.figure in MEANS or options.figure == "charge":
+    if options.figure in MEANS or options.figure in ("charge", "aim"):
         return draw_measured(options, labels)
     runs = data.read_runs(options.pfhmc, directories, labels, options.skip)
     if options.figure == "history":
