@@ -134,9 +134,11 @@ private:
     }
 
     /// Replacing a 16-bit residual changes it by about 1% of white noise, whose product with the
-    /// shadow is less by the root of the number of components.
+    /// shadow is less by the root of the number of components. In single precision, rounding that a
+    /// very low mode amplifies comes within a factor of three of that.
     double faint_share2() const {
-        return precision_ == Precision::Half ? 1e-4 / (6 * lattice_.sites()) : 0;
+        if (precision_ == Precision::Double) return 0;
+        return (precision_ == Precision::Half ? 1e-4 : 1e-5) / (6 * lattice_.sites());
     }
 
     void resume(bool starting, double stall_share2 = HUGE_VAL, bool counts_setbacks = false) {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace pfhmc {
 
@@ -74,8 +75,23 @@ Observable Sample::widened(const Observable& observable, const Sample& part) con
     Observable result{observable.value, std::vector<double>(fields_.size())};
     const double scale =
         static_cast<double>(fields_.size()) / static_cast<double>(part.fields_.size());
-    for (std::size_t i = 0, k = 0; i < fields_.size() && k < part.fields_.size(); ++i) {
-        if (fields_[i] == part.fields_[k]) result.delta[i] = scale * observable.delta.at(k++);
+    // Each fluctuation is shared among the fields up to the next one of the part. Zeros between
+    // them would hide the autocorrelation at the first lags, where the window would then close.
+    std::size_t k = 0;
+    const auto is_next = [&](std::size_t i) {
+        return k < part.fields_.size() && fields_[i] == part.fields_[k];
+    };
+    std::size_t end = 0;
+    for (const std::size_t length : timeline_.lengths) {
+        std::size_t i = std::exchange(end, end + length);
+        while (i < end && !is_next(i)) ++i;
+        while (i < end) {
+            const double delta = scale * observable.delta.at(k++);
+            std::size_t first = i++;
+            while (i < end && !is_next(i)) ++i;
+            for (const auto count = static_cast<double>(i - first); first < i; ++first)
+                result.delta[first] = delta / count;
+        }
     }
     return result;
 }

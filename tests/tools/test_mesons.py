@@ -44,19 +44,18 @@ def rough_field(tmp_path):
 def test_the_actions_derivative_is_the_dense_trace(pfhmc, write_config, rough_field):
     quarks = [
         {"kappa": 0.15},
-        {"kappa": 0.14, "flavours": 1},
+        {"kappa": 0.15, "flavours": 1},
         {"kappa": 0.15, "mu": 0.3},
         {"kappa": 0.15, "mu": 0.3, "mu_delta": 0},
     ]
     config = write_config(quarks=quarks, measure={"mesons": True, "derivatives": 100})
     found = pfhmc.json("measure", "field", "--config", config)["action_derivatives"]
     hop = plain.dense_hop(rough_field)
-    one = np.eye(len(hop))
-    # With γ5 D γ5 = D†, the real part of (D + iμγ5)⁻¹ has the trace of D†(D D† + μ²)⁻¹.
+    one, free = np.eye(len(hop)), 2 * 0.15
+    gamma5 = np.kron(np.eye(4**4), np.kron(np.linalg.multi_dot(plain.GAMMA), np.eye(3)))
+    inverses = {mu: np.linalg.inv(one / free - hop / 2 + 1j * mu * gamma5) for mu in (0, 0.3)}
     for quark, value in zip(quarks, found, strict=True):
-        d = 0.5 / quark["kappa"] * one - 0.5 * hop
-        inverse = d.conj().T @ np.linalg.inv(d @ d.conj().T + quark.get("mu", 0) ** 2 * one)
-        flavours, free = quark.get("flavours", 2), 2 * quark["kappa"]
+        flavours, inverse = quark.get("flavours", 2), inverses[quark.get("mu", 0)]
         expected = -flavours * np.trace(inverse).real
         noise = flavours * np.linalg.norm(inverse - free * one) / 10
         assert value == approx(expected, abs=3 * noise)

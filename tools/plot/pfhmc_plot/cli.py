@@ -91,7 +91,7 @@ def draw_measured(options: argparse.Namespace, labels: Sequence[str]) -> Figure:
     if options.figure == "aim":
         flags += [f"--target={target}" for target in options.target]
         folders = map(data.as_argument, options.directories)
-        aim = data.ask(options.pfhmc, "aim", "--skip", str(options.skip), *flags, *folders)
+        aim = data.ask(options.pfhmc, "aim", *folders, "--skip", str(options.skip), *flags)
         return aim_figure.draw_aim(aim, [data.printable(label) for label in labels])
     document = data.ask_summary(options.pfhmc, options.directories, options.skip, *flags)
     entries = list(zip(map(data.printable, labels), document["runs"], strict=True))
