@@ -176,6 +176,22 @@ def test_second_trajectory_of_two_plus_one_clover(second_trajectory):
     assert [name for name in site_kernels_with_stack(counts) if "<float" in name] == []
 
 
+def test_a_split_doublet_loads_each_link_once(second_trajectory):
+    quarks = [
+        {"kappa": 0.14, "mu": 0.1, "filters": [{"rho": 0.3, "steps": 1}], "steps": 1},
+        {"kappa": 0.14, "mu": 0.3, "mu_delta": 0.2, "range": [0.001, 5], "steps": 1},
+    ]
+    solver = {"method": "cg", "force_tolerance": 1e-6}
+    counts = second_trajectory("lazy", gauge={"steps": 2}, quarks=quarks, solver=solver)
+    assert counts.totals["malloc_calls"] == counts.totals["malloc_async_calls"] == 0
+    assert counts.kernels_in_iteration() == 6
+    assert [name for name in site_kernels_with_stack(counts) if "<float" in name] == []
+    hops = [k for name, k in counts.kernels.items() if "DoubletHop<float" in name]
+    loaded, stored = (sum(k[f"global_bytes_{way}"] for k in hops) for way in ("loaded", "stored"))
+    # For each spinor that it stores, a hop of one flavour loads 8 spinors and 8 links.
+    assert 0 < loaded / (stored / 96) < 8 * 96 + 8 * 48
+
+
 def test_multigrid_keeps_two_gpus_busy(pfhmc, write_config, read_history, data):
     config = write_config(
         lattice=[4, 4, 4, 8],
