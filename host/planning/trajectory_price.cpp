@@ -15,6 +15,8 @@ constexpr double forces_of_stout_step = 6;
 /// The share of a solve for which a shift is updated, before it has converged.
 constexpr double share_of_live_shifts = 0.4;
 constexpr double shifts_in_benchmark = 8;
+/// Noise, copies of links, and the double precision of heat baths and actions add this factor.
+constexpr double with_small_parts = 1.12;
 /// Multigrid's time over that of its fine hops.
 constexpr double multigrid_over_hops = 2;
 
@@ -95,9 +97,10 @@ double seconds_of_work(const Config& config, const std::vector<double>& n_mat,
     double sum = forces[0] * (config.gauge.c1 != 0 ? speeds.seconds("gauge force with rectangles")
                                                    : gauge_force) +
                  static_cast<double>(schedule.size()) * speeds.seconds("drift");
-    for (std::size_t k = 1; k < plans.size(); ++k)
-        sum += n_mat[k] * seconds_of_k(plans[k], speeds) +
-               forces[k] * seconds_of_force(plans[k], speeds);
+    for (std::size_t k = 1; k < plans.size(); ++k) {
+        sum += with_small_parts * (n_mat[k] * seconds_of_k(plans[k], speeds) +
+                                   forces[k] * seconds_of_force(plans[k], speeds));
+    }
     double around_forces = forces_of_stout_step * config.dirac.stout.steps;
     if (config.dirac.c_sw != 0)
         around_forces +=

@@ -16,6 +16,8 @@ constexpr double forecast_weight = 12;
 constexpr double least_spike = 3;
 /// Steps that have been tried are worth so much more than a forecast's best.
 constexpr double tried_bonus = 1.03;
+/// The slowest modes are taken to move as the flowed charge density does, but so many times slower.
+constexpr double slowness = 2;
 /// Below this, the charge density says nothing of slower modes.
 constexpr double least_correlation = 0.05;
 /// A longer trajectory is less reversible, and must gain so much.
@@ -165,23 +167,20 @@ void Chooser::choose_steps(double safety, bool keeps) {
     if (!keeps) config_ = changed;
 }
 
-void Chooser::choose_length(const std::vector<Decorrelation>& candidates) {
+void Chooser::choose_length(const std::vector<Decorrelation>& along_trajectory) {
     const Config before = config_;
     const double scale = experience_.calibration(worth_of_forecast());
     std::optional<Config> best;
     double least = HUGE_VAL;
-    for (const auto& [length, correlation] : candidates) {
-        if (best && correlation < least_correlation) break;
+    for (const auto& [time, correlation] : along_trajectory) {
         config_ = before;
-        set_length(config_, length);
+        set_length(config_, slowness * time);
         for_each_term(config_,
                       [&, given = integrations_of(before)](TermConfig& term, std::size_t k) {
                           if (!term.open.steps) term.integration = given[k];
                       });
         const double price = cost_of(set_steps(config_, forecaster(scale), goal_));
         const double cost = price / -std::log(std::clamp(correlation, least_correlation, 1 - 1e-9));
-        note(fmt::format("length {}: correlation {:.3f}, price {:.4g}, cost {:.4g}", length,
-                         correlation, price, cost));
         if (best && !(cost < worth_more_length * least)) continue;
         least = cost;
         best = config_;

@@ -58,7 +58,7 @@ public:
     /// With `safety` times the variance. Steps that are safe and nearly as cheap stay if `keeps`.
     void choose_steps(double safety = 1, bool keeps = false);
     /// Takes the length, with its steps, at which the slow modes move furthest for their price.
-    void choose_length(const std::vector<Decorrelation>& candidates);
+    void choose_length(const std::vector<Decorrelation>& along_trajectory);
 
     /// If given steps keep the forecast acceptance low.
     std::optional<PinWarning> unfit_steps() const;

@@ -12,7 +12,7 @@
 namespace pfhmc {
 namespace {
 
-constexpr std::array<double, 6> candidate_lengths{1, 2, 3, 4, 6, 8};
+constexpr std::array<double, 6> sampled_times{0.5, 1, 1.5, 2, 3, 4};
 /// A flowed field has about one independent value in 200 sites, and so many sites give errors of
 /// 4%.
 constexpr double sites_to_sample = 2e5;
@@ -36,14 +36,14 @@ double telling_flow_time(const GaugeField& links, const Extents& lattice) {
 std::vector<Decorrelation> measure_decorrelation(Engine& engine, Config config, int& draws,
                                                  const std::function<void()>& between) {
     const double time = telling_flow_time(engine.links, config.lattice);
-    set_length(config, candidate_lengths.back());
+    set_length(config, sampled_times.back());
     config.hmc.warmup = std::numeric_limits<std::int64_t>::max();
     config.checks.range = false;
     const auto probes = static_cast<int>(
         std::min(std::ceil(sites_to_sample / engine.lattice.sites()), most_probes));
     std::vector<Decorrelation> found;
-    found.reserve(candidate_lengths.size());
-    for (const double length : candidate_lengths) found.push_back({length, 0});
+    found.reserve(sampled_times.size());
+    for (const double elapsed : sampled_times) found.push_back({elapsed, 0});
 
     GaugeField links(engine.lattice);
     links.assign(engine.links);
@@ -52,11 +52,11 @@ std::vector<Decorrelation> measure_decorrelation(Engine& engine, Config config, 
         const GaugeField start = flowed_links(links, time);
         auto next = found.begin();
         hmc.watch = [&](double elapsed, const GaugeField& moved) {
-            for (; next != found.end() && elapsed >= next->length - 1e-9; ++next) {
+            for (; next != found.end() && elapsed >= next->time - 1e-9; ++next) {
                 // 1 − correlation grows about as the square of the time, which has overshot a
                 // little.
                 const double lost = 1 - charge_correlation(start, flowed_links(moved, time));
-                next->correlation += (1 - lost * std::pow(next->length / elapsed, 2)) / probes;
+                next->correlation += (1 - lost * std::pow(next->time / elapsed, 2)) / probes;
             }
         };
         hmc.run(links, Probe::trajectory_number(draws++), [&](double) {

@@ -218,7 +218,6 @@ private:
     void choose_length() {
         chooser_.survey();
         chooser_.choose_steps();
-        if (getenv("LEN")) chooser_.note = voice_.note;
         chooser_.choose_length(
             measure_decorrelation(engine_, config_, experience_.draws, probe_.between));
         voice_.note(fmt::format("tuning: the length is {}", config_.hmc.length));

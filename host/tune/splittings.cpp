@@ -89,7 +89,7 @@ Splitting Splittings::own() const {
             own.kappas.push_back(filter.kappa);
         }
     }
-    own.twists = own.kappas.empty() ? given_.mu != 0 : given_.heaviest_mass().is_twist();
+    own.twists = given_.heaviest_mass().is_twist();
     return own;
 }
 

@@ -57,7 +57,8 @@ def test_solves_are_priced_by_their_method(pfhmc, write_config, bench):
     pfhmc("run", write_config(solver={"method": "cg"}, hmc={"trajectories": 8, "warmup": 2}))
     arguments = ("estimate", "run", "--lattice", 4, 4, 4, 4)
     n_mat = pfhmc.json("summary", "run")["n_mat"]["value"]
-    for method, expected in ("cg", n_mat * 4**4 * 1e-6), ("bicgstab", 0):
+    # The manual's model adds 12% for the small parts of a quark's work.
+    for method, expected in ("cg", 1.12 * n_mat * 4**4 * 1e-6), ("bicgstab", 0):
         estimate = pfhmc.json(*arguments, *bench(method))
         assert estimate["n_mat"] == approx(n_mat)
         assert estimate["seconds_per_trajectory"]["value"] == approx(expected, abs=1e-9)
