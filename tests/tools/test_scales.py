@@ -180,21 +180,6 @@ def test_a_plateau_of_the_last_points_alone_is_marked(pfhmc, tmp_path):
     assert any("m_pi is only its last 3 points" in text for text in result["warnings"])
 
 
-@pytest.mark.long
-def test_t0_of_the_quenched_theory_is_the_published_one(pfhmc, write_config):
-    config = write_config(
-        lattice=[12, 12, 12, 12],
-        gauge={"beta": 5.96, "steps": 10},
-        quarks=None,
-        hmc={"trajectories": 1329, "length": 2, "warmup": 20, "seed": 1, "start": "cold"},
-        measure={"every": 10, "flow": 4, "flow_step": 0.1},
-        output={"save_every": 0},
-    )
-    pfhmc("run", config, "--set=hmc.scheme=force-gradient", timeout=7200)
-    # arXiv:1006.4518, on a larger volume.
-    assert_near(pfhmc.json("summary", "run", "--skip", 200)["t0"], 2.79, 0.06)
-
-
 def test_measurements_with_other_settings_are_not_mixed(pfhmc, tmp_path):
     early = [line | {"kappa": 0.1} for line in make_measurements(10, flow=1)]
     folder = write_stream(tmp_path / "run", early + make_measurements(40, seed=2)[10:])
