@@ -17,8 +17,9 @@ std::string name_of_polynomial(const TermPlan& plan) {
 
 std::string formula_of_polynomial(const TermPlan& plan) {
     const std::string name = name_of_polynomial(plan);
-    return approximates_root(plan) ? fmt::format("φ† {0} φ with {0} ≈ K({1})^−½", name, plan.kappa)
-                                   : fmt::format("φ† {} φ, of K({})", name, plan.kappa);
+    return approximates_root(plan)
+               ? fmt::format("φ† {0} φ with {0} ≈ K({1})^−½", name, plan.mass_text())
+               : fmt::format("φ† {} φ, of K({})", name, plan.mass_text());
 }
 
 /// The force needs no solve, and takes a lower precision if its tolerance allows it.
@@ -96,7 +97,7 @@ const TermDescription correction_description{
     .name = [](const TermPlan&) { return std::string("correction"); },
     .formula =
         [](const TermPlan& plan) {
-            return fmt::format("φ† [K P{}]⁻¹ φ, of K({})", plan.order, plan.kappa);
+            return fmt::format("φ† [K P{}]⁻¹ φ, of K({})", plan.order, plan.mass_text());
         },
     .solves =
         [](const TermPlan& plan) {

@@ -27,19 +27,6 @@ double share_of_mass_term(const TermPlan& plan) {
     return force_share(MassStep(plan));
 }
 
-/// A filter's ρ, or else κ.
-std::string mass_text(double kappa, std::optional<double> rho) {
-    return rho ? fmt::format("ρ{}", std::abs(*rho)) : fmt::format("{}", kappa);
-}
-
-std::string light_text(const TermPlan& plan) {
-    return mass_text(plan.kappa, plan.rho);
-}
-
-std::string heavy_text(const TermPlan& plan) {
-    return mass_text(plan.heavy_kappa, plan.heavy_rho);
-}
-
 double relative_force_of_mass_term(const TermPlan& plan) {
     return std::clamp(share_of_mass_term(plan), 1.0, 10.0);
 }
@@ -55,8 +42,8 @@ double last_force_share_of_mass_term(const TermPlan& plan) {
 }  // namespace
 
 const TermDescription determinant_description{
-    .name = [](const TermPlan& plan) { return fmt::format("det({})", light_text(plan)); },
-    .formula = [](const TermPlan& plan) { return fmt::format("φ† K({})⁻¹ φ", light_text(plan)); },
+    .name = [](const TermPlan& plan) { return fmt::format("det({})", plan.mass_text()); },
+    .formula = [](const TermPlan& plan) { return fmt::format("φ† K({})⁻¹ φ", plan.mass_text()); },
     // A twisted K is no product of two factors.
     .solves =
         [](const TermPlan& plan) {
@@ -73,11 +60,12 @@ const TermDescription determinant_description{
 const TermDescription mass_ratio_description{
     .name =
         [](const TermPlan& plan) {
-            return fmt::format("ratio({}/{})", heavy_text(plan), light_text(plan));
+            return fmt::format("ratio({}/{})", plan.heavy_mass_text(), plan.mass_text());
         },
     .formula =
         [](const TermPlan& plan) {
-            return fmt::format("φ† M({0}) K({1})⁻¹ M({0})† φ", heavy_text(plan), light_text(plan));
+            return fmt::format("φ† M({0}) K({1})⁻¹ M({0})† φ", plan.heavy_mass_text(),
+                               plan.mass_text());
         },
     // The heat bath solves with W†, which has no twist.
     .solves = [](const TermPlan&) { return TermSolves{.for_force = true, .in_two_steps = true}; },

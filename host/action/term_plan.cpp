@@ -93,6 +93,10 @@ TermPlan plan_gauge(const GaugeConfig& gauge) {
     return term;
 }
 
+std::string text_of_mass(double kappa, std::optional<double> rho) {
+    return rho ? fmt::format("ρ{}", std::abs(*rho)) : fmt::format("{}", kappa);
+}
+
 TermPlan described(TermPlan term, const std::string& prefix = "") {
     term.name = prefix + term.description().name(term);
     term.formula = term.description().formula(term);
@@ -102,8 +106,14 @@ TermPlan described(TermPlan term, const std::string& prefix = "") {
             term.twisted_mass);
     }
     if (term.has_regulator) {
-        term.formula += fmt::format(
-            " with openQCD's twist ρ = m, + χ† M(√2 m) K(m)⁻¹ M(√2 m)† χ, m = {}", term.op().rho);
+        term.formula +=
+            fmt::format(" with openQCD's twist ρ = m, + χ† M(√2 m) K(m)⁻¹ M(√2 m)† χ, m = {:.8g}",
+                        term.op().rho);
+    }
+    if (const SiteTwist twist = term.op().site_twist; twist.is_present()) {
+        const double to_bare = 0.5 / term.op().site_kappa;
+        term.formula += fmt::format(", at μ = {:.8g}", to_bare * twist.mu);
+        if (twist.split) term.formula += fmt::format(" and μ_δ = {:.8g}", to_bare * *twist.split);
     }
     if (term.has_site_determinant) {
         const SiteTerm a = term.op().site_term();
@@ -141,6 +151,14 @@ GaugeAction TermPlan::gauge_action() const {
     GaugeAction action = gauge;
     std::tie(action.beta, action.c1, action.c_g) = std::tie(beta, c1, c_g);
     return action;
+}
+
+std::string TermPlan::mass_text() const {
+    return text_of_mass(kappa, rho);
+}
+
+std::string TermPlan::heavy_mass_text() const {
+    return text_of_mass(heavy_kappa, heavy_rho);
 }
 
 Operator TermPlan::op_at(double hops, std::optional<double> own_rho) const {

@@ -59,6 +59,9 @@ struct TermPlan {
     GaugeAction gauge_action() const;
     Operator op() const { return op_at(kappa, rho); }
     Operator heavy_op() const { return op_at(heavy_kappa, heavy_rho); }
+    /// For names and formulas: a twisted filter's ρ, or else κ.
+    std::string mass_text() const;
+    std::string heavy_mass_text() const;
     Operator op_at(double hops, std::optional<double> own_rho) const;
     /// The part (K + 2m²)/(K + m²) that goes with a twisted mass, or the like of a regulator.
     TermPlan twist_block() const;

@@ -24,6 +24,19 @@ void warn_of_measurements(const Config& config, Warnings& warnings) {
             "quenched. Remove the key to measure at {}",
             request.kappa, default_measured_kappa(config)));
     }
+    const Operator measured = measured_quark(config, request).op(config.dirac);
+    const auto is_whole = [&](const QuarkConfig& quark) {
+        return quark.op(config.dirac).with_rho(0) == measured;
+    };
+    const auto owner = std::ranges::find_if(quarks, is_measured);
+    if ((request.pion || request.spectrum) && owner != quarks.end() &&
+        std::ranges::none_of(quarks, is_whole)) {
+        warnings.push_back(
+            fmt::format("measure.kappa = {0} is that of quarks[{1}], but is measured with the "
+                        "twisted mass of quarks[{2}]. "
+                        "Set measure.quark to {1} in its place",
+                        request.kappa, owner - quarks.begin(), request.quark));
+    }
     if (config.is_reweighted() && (request.reweighting == 0 || config.measure.every == 0)) {
         warnings.emplace_back(
             "means over a chain with a twisted_mass or mu0 need its weights, and none are "

@@ -76,6 +76,16 @@ std::vector<int> by_mass(const std::vector<ValenceQuark>& quarks) {
     return order;
 }
 
+std::optional<int> strange_among(const std::vector<ValenceQuark>& quarks) {
+    const std::vector<int> order = by_mass(quarks);
+    if (order.size() < 2) return std::nullopt;
+    const auto heavier = std::ranges::find_if(
+        order, [&](int k) { return quarks[order[0]].is_lighter_than(quarks[k]); });
+    if (heavier == order.end() && quarks[order[0]] != quarks[order[1]]) return std::nullopt;
+    const int strange = heavier != order.end() ? *heavier : order[1];
+    return quarks[strange].is_split ? std::nullopt : std::optional(strange);
+}
+
 std::size_t place_of_pair(int i, int j, std::size_t quarks) {
     const auto first = static_cast<std::size_t>(std::min(i, j));
     return first * (2 * quarks - first - 1) / 2 + std::max(i, j);

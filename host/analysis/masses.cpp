@@ -58,7 +58,7 @@ void analyse_correlators(MeasuredAnalysis& analysis) {
         return a.pion_quark() == b.pion_quark() &&
                a.sources.front().pion.size() == b.sources.front().pion.size();
     };
-    const Sample sample = analysis.like_the_last("values of kappa", has_pion, alike);
+    const Sample sample = analysis.like_the_last("values of kappa or mu", has_pion, alike);
     if (sample.fields().empty()) return;
     const MeasuredField& model = *sample.fields().back();
     if (analysis.is_open())
@@ -91,13 +91,12 @@ void analyse_mesons(MeasuredAnalysis& analysis) {
     if (!sample.fields().empty()) {
         add_pairs(analysis, sample);
         const std::vector<ValenceQuark>& quarks = sample.fields().back()->valence_quarks;
-        const std::vector<int> order = by_mass(quarks);
-        pion = pair_name("m_ps", order[0], order[0]);
-        // The strange quark of a 1+1 doublet is not among those that were measured.
-        if (order.size() > 1 && !quarks[order[1]].is_split) {
+        const int light = by_mass(quarks).front();
+        pion = pair_name("m_ps", light, light);
+        if (const std::optional<int> strange = strange_among(quarks)) {
             const auto itself = [](const std::vector<Observable>& values) { return values[0]; };
-            analysis.derive("m_k", {pair_name("m_ps", order[0], order[1])}, itself);
-            analysis.derive("f_k", {pair_name("f", order[0], order[1])}, itself);
+            analysis.derive("m_k", {pair_name("m_ps", light, *strange)}, itself);
+            analysis.derive("f_k", {pair_name("f", light, *strange)}, itself);
         }
     }
     // arXiv:1411.3982

@@ -50,10 +50,12 @@ bool analyse_weights(MeasuredAnalysis& analysis) {
         variance += (x / w.value) * (x / w.value) / static_cast<double>(count);
     const double share = 1 / (1 + variance);
     if (share >= least_effective_share) return true;
-    result.warnings.push_back(fmt::format(
-        "the weights vary so much that the {} measurements count as {:.1f}: the twisted mass is "
-        "too large",
-        count, share * static_cast<double>(count)));
+    result.warnings.push_back(
+        fmt::format("the weights vary so much that the {} measurements count as {:.1f}{}", count,
+                    share * static_cast<double>(count),
+                    std::ranges::any_of(analysis.streams, &Stream::has_foreign_weights)
+                        ? ""
+                        : ": the twisted mass is too large"));
     return false;
 }
 

@@ -20,6 +20,7 @@ struct Quantity {
     /// Where they apply.
     std::optional<double> flow_time{}, kappa{};
     std::optional<Interval> fit_window{};
+    double mu = 0;  ///< the twisted mass that goes with `kappa`
 };
 
 struct CurvePoint {

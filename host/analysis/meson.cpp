@@ -91,7 +91,8 @@ Quantity add_mass(MeasuredAnalysis& analysis, const Sample& sample, const Meson&
                                 : analysis.add(kind.name, sample, no_value(reason));
     quantity.fit_window = window;
     const auto& [first, second] = meson.quarks;
-    if (first.kappa > 0 && first.kappa == second.kappa) quantity.kappa = first.kappa;
+    if (first.kappa > 0 && first == second)
+        std::tie(quantity.kappa, quantity.mu) = std::tie(first.kappa, first.mu);
     if (given && window && !plateau.is_flat(*window)) {
         quantity.estimate.distrust();
         analysis.result.warnings.push_back(fmt::format(
@@ -139,6 +140,11 @@ void add_decay_constant(MeasuredAnalysis& analysis, const Sample& sample, const 
     const ValenceQuark& a = meson.quarks[0];
     const ValenceQuark& b = meson.quarks[1];
     if (a.kappa == 0) return;
+    if (a.mu * b.mu < 0) {
+        analysis.add(meson.decay_constant, sample,
+                     no_value("opposite twists give it no Ward identity"));
+        return;
+    }
     const bool is_twisted = a.mu != 0 && b.mu != 0;
     std::vector inputs{meson.mass};
     if (!is_twisted) inputs.push_back(meson.pcac_mass);

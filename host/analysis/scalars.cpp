@@ -32,10 +32,10 @@ void add_scalar(MeasuredAnalysis& analysis, std::size_t index) {
     const ScalarKind& kind = scalar_kinds[index];
     const bool has_kappa = kind.of == ScalarKind::Of::Quarks;
     const Sample sample = analysis.like_the_last(
-        fmt::format("values of kappa for {}", kind.name),
+        fmt::format("values of kappa or mu for {}", kind.name),
         [&](const MeasuredField& f) { return f.scalars[index].has_value(); },
         [&](const auto& a, const auto& b) {
-            return !has_kappa || (a.kappa == b.kappa && a.mu == b.mu);
+            return !has_kappa || (a.kappa == b.kappa && a.mu == b.mu && a.mu_delta == b.mu_delta);
         });
     if (sample.fields().empty()) return;
     const Observable mean =

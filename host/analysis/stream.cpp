@@ -78,6 +78,7 @@ MeasuredField read_field(const Json& line, const AnalysisOptions& options) {
     }
     if (line.contains("kappa")) field.kappa = json_lines::number(line, "kappa");
     if (line.contains("mu")) field.mu = json_lines::number(line, "mu");
+    if (line.contains("mu_delta")) field.mu_delta = json_lines::number(line, "mu_delta");
     field.plaquette_slices = json_lines::numbers(line, "plaquette_slices");
     read_correlators(line, field);
     read_flow(line, options, field);

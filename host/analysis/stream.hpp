@@ -75,6 +75,7 @@ struct MeasuredField {
     std::optional<std::complex<double>> polyakov{};
     std::array<std::optional<double>, scalar_kinds.size()> scalars{};
     double mu = 0;  ///< the twisted mass that goes with `kappa`
+    std::optional<double> mu_delta{};
     std::vector<ValenceQuark> valence_quarks{};
     std::vector<MesonCorrelators> mesons{};  ///< for every pair of those, in their order
     std::vector<double> action_derivatives{};

@@ -407,7 +407,8 @@ Keys top_level() {
             .checked_by(rules::check_dirac)
             .written_if([](const Place& p) { return p.config().dirac != DiracAction{}; }),
         Key("quarks", &Config::quarks, quark(),
-            "One [entry](#quarks) for each doublet or single flavour. None gives a quenched run",
+            "One [entry](#quarks) for each doublet, 1+1 doublet or single flavour. None gives a "
+            "quenched run",
             limits::terms - 1)
             .starting_from(rules::start_quark)
             .checked_by(rules::check_quark),

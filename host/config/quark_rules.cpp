@@ -219,7 +219,8 @@ void check_quark(const Entry& entry, const Place& place) {
     check_twists(entry, quark);
     if (!quark.is_rational() && entry["range"].is_present()) {
         entry["range"].refuse(
-            R"(is for a single flavour or a 1+1 doublet. Remove it, or add "flavours": 1.)");
+            fmt::format("is for a single flavour or a 1+1 doublet. Remove it, or add {}.",
+                        quark.mu != 0 ? R"("mu_delta")" : R"("flavours": 1)"));
     }
     const std::vector<Entry> filters = entry["filters"].items(limits::terms);
     check_filters(filters, place);

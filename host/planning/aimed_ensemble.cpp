@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "host/analysis/correlator_lines.hpp"
 #include "host/analysis/mass_shift.hpp"
 #include "host/config/ensemble.hpp"
 #include "kernels/errors.hpp"
@@ -33,8 +34,7 @@ Observable variable_in(const MeasuredSummary& summary, const AimTarget& target,
                                  target.name.starts_with("phi") ? " and measure.flow" : ""));
 }
 
-/// Those that the last field with correlators has.
-std::vector<ValenceQuark> measured_quarks(const Stream& stream) {
+const MeasuredField& last_with_correlators(const Stream& stream) {
     const auto last = std::find_if(stream.measured.rbegin(), stream.measured.rend(),
                                    [](const MeasuredField& f) { return !f.sources.empty(); });
     if (last == stream.measured.rend()) {
@@ -42,12 +42,7 @@ std::vector<ValenceQuark> measured_quarks(const Stream& stream) {
                          " has no correlators after its warm-up. Set measure.every, and "
                          "measure.pion or measure.mesons");
     }
-    std::vector<ValenceQuark> quarks = last->valence_quarks;
-    const auto is_of_pion = [&](const ValenceQuark& quark) {
-        return quark.kappa == last->pion_quark().kappa;
-    };
-    if (std::ranges::none_of(quarks, is_of_pion)) quarks.push_back(last->pion_quark());
-    return quarks;
+    return *last;
 }
 
 /// With all that does not change the masses in the bulk, or that aiming is to change, made alike.
@@ -83,20 +78,25 @@ AimedEnsemble::AimedEnsemble(const Stream& stream, const AnalysisOptions& option
                          " does not state its action, so nothing tells the masses of its sea");
     }
     action_ = *stream.action;
-    const std::vector<ValenceQuark> measured = measured_quarks(stream);
-    quarks_ = action_.quarks.empty() ? measured : quarks_of_mesons(action_, {.mesons = true});
-    if (action_.quarks.empty()) return;
-    if (const std::string others = find_other_quarks(stream); !others.empty())
+    const MeasuredField& field = last_with_correlators(stream);
+    const ValenceQuark pion = field.pion_quark();
+    quarks_ = quarks_of_mesons(action_, {.mesons = true});
+    if (quarks_.empty()) {
+        quarks_ = field.valence_quarks.empty() ? std::vector{pion} : field.valence_quarks;
+    } else if (const std::string others = find_other_quarks(stream); !others.empty()) {
         throw InputError(stream.name + ": " + others);
-    for (const ValenceQuark& quark : measured) {
-        const auto is_it = [&](const ValenceQuark& own) {
-            return own.kappa == quark.kappa && own.mu == quark.mu;
-        };
-        if (std::ranges::any_of(quarks_, is_it)) continue;
+    }
+    if (!field.valence_quarks.empty() && field.valence_quarks != quarks_) {
+        throw InputError(stream.name +
+                         ": its mesons are partially quenched, or not of all its quarks in their "
+                         "order. Aiming needs measure.mesons = true");
+    }
+    if (const ValenceQuark& light = quarks_[by_mass(quarks_).front()];
+        light.kappa != pion.kappa || light.mu != pion.mu) {
         throw InputError(
-            fmt::format("{}: its correlators at κ = {} and μ = {} are partially quenched, and "
-                        "aiming needs those of the sea",
-                        stream.name, quark.kappa, quark.mu));
+            fmt::format("{}: its pion, at κ = {} and μ = {}, is partially quenched or not of the "
+                        "lightest quark",
+                        stream.name, pion.kappa, pion.mu));
     }
 }
 

@@ -74,6 +74,7 @@ private:
         if (by_row.size() < fewest_trajectories)
             result_.warnings.push_back(
                 fmt::format("the counts rest on only {} trajectories", by_row.size()));
+        first_row_ = by_row.begin()->first;
         n_mat_.resize(plans.size());
         const auto count = static_cast<double>(by_row.size());
         for (const auto& [row, counts] : by_row) {
@@ -151,27 +152,45 @@ private:
         }
     }
 
-    void price_fields() {
+    /// 2τ_int, from the trajectories that had the final settings.
+    double trajectories_for_field() {
         const ChainSummary summary = summarize(stream_.name, {&stream_, 1}, {});
-        double spacing = 2 * summary.plaquette.uncertainty.value_or(Uncertainty{}).tau_int;
-        if (const auto& field = summary.independent) {
-            spacing = field->trajectories;
-            note("trajectories for a field", spacing, true,
-                 fmt::format("2 τ_int of {}, taken to hold on the new lattice", field->observable));
-            if (!field->seconds.is_reliable())
-                result_.warnings.emplace_back(
-                    "the chain is too short for a reliable τ_int, so the node hours may be too "
-                    "few");
-        } else {
-            note("trajectories for a field", spacing, false,
-                 "2 τ_int of the plaquette, since no flow was measured");
-            result_.warnings.emplace_back(
-                "the plaquette decorrelates faster than the flowed field, so the node hours are "
-                "too few. Set measure.flow");
+        std::vector<std::string>& warnings = result_.warnings;
+        warnings.insert(warnings.end(), summary.warnings.begin(), summary.warnings.end());
+        if (const std::int64_t first = stream_.history.trajectory[first_row_]; first_row_ > 0) {
+            warnings.push_back(
+                fmt::format("τ_int includes trajectories with other steps or another length. "
+                            "--skip {} leaves them out",
+                            first - 1));
         }
+        const auto& field = summary.independent;
+        if (!field) {
+            const double spacing =
+                2 * summary.plaquette.uncertainty.value_or(Uncertainty{}).tau_int;
+            note("trajectories for a field", spacing, false,
+                 "2 τ_int of the plaquette, for want of flows");
+            warnings.emplace_back(
+                "the plaquette decorrelates faster than the flowed field, so the node hours are "
+                "too "
+                "few. They need a longer chain with measure.flow");
+            return spacing;
+        }
+        note("trajectories for a field", field->trajectories, true,
+             fmt::format("2 τ_int of {}, taken to hold on the new lattice", field->observable));
+        if (field->is_upper_bound)
+            warnings.emplace_back(
+                "the measurements are too far apart to show τ_int, so the node hours are an upper "
+                "bound");
+        if (!field->seconds.is_reliable())
+            warnings.emplace_back("τ_int is not reliable, so the node hours may be too few");
+        return field->trajectories;
+    }
+
+    void price_fields() {
+        const double spacing = trajectories_for_field();
         const auto fields = static_cast<double>(planned_.fields);
         result_.trajectories = std::ceil(fields * spacing);
-        result_.nodes = (planned_.ranks + planned_.ranks_per_node - 1) / planned_.ranks_per_node;
+        result_.nodes = (planned_.ranks - 1) / planned_.ranks_per_node + 1;
         result_.node_hours =
             result_.seconds_per_trajectory.times(result_.trajectories * result_.nodes / 3600);
         // The fields, and the three checkpoints that are there while one is written.
@@ -189,6 +208,7 @@ private:
     std::vector<int> forces_;    ///< by term, in the finished run
     std::vector<double> n_mat_;  ///< by term
     double acceptance_ = 0;
+    std::size_t first_row_ = 0;  ///< in the history, of the final settings
 };
 
 }  // namespace

@@ -19,6 +19,7 @@ namespace fs = std::filesystem;
 /// Where the nearest run did not tune itself, or is not there.
 constexpr std::int64_t usual_tuning = 60;
 constexpr std::int64_t usual_trajectories = 500;
+constexpr std::int64_t usual_spacing = 4;
 
 /// A saved field stays, where a checkpoint gives way to the next one.
 void start_from(const fs::path& folder, Json& hmc) {
@@ -51,6 +52,19 @@ void follow_run(const Config& run, const fs::path& folder, Json& config) {
     if (run.measure.request.mesons) config["measure"]["mesons"] = true;
 }
 
+/// For a folder of `pfhmc measure`, which has no config of a run.
+Json measurements_like(const Stream& stream) {
+    const MeasuredField& field = stream.measured.back();
+    Json measure{{"every", usual_spacing}, {field.mesons.empty() ? "pion" : "mesons", true}};
+    if (field.sources.size() > 1) measure["wall_sources"] = field.sources.size();
+    if (field.flow_time.size() > 1) {
+        measure["flow"] = field.flow_time.back();
+        measure["flow_step"] = field.flow_time[1];
+    }
+    if (stream.action && stream.action->is_reweighted()) measure["reweighting"] = true;
+    return measure;
+}
+
 }  // namespace
 
 std::string next_config(const Aim& aim, std::span<const Stream> streams, const fs::path& file) {
@@ -78,7 +92,16 @@ std::string next_config(const Aim& aim, std::span<const Stream> streams, const f
                      {"tune", {{"until", usual_tuning}}}};
     if (const std::optional<Config> run = read_given_config(nearest.name))
         follow_run(*run, nearest.name, config);
-    config["output"]["directory"] = file.stem().string() + (file.has_extension() ? "" : ".run");
+    if (!config.contains("measure") || !config["measure"].contains("every"))
+        config["measure"] = measurements_like(nearest);
+    const std::string folder = file.stem().string() + (file.has_extension() ? "" : ".run");
+    if (std::error_code ignored;
+        fs::exists(file.parent_path() / folder / run_record_name, ignored)) {
+        throw InputError(fmt::format(
+            "--output: the run would write to {}, which holds a chain. Choose another name",
+            (file.parent_path() / folder).string()));
+    }
+    config["output"]["directory"] = folder;
     std::string text = json_text(config, 2) + "\n";
     parse_config(text, file);
     return text;

@@ -12,6 +12,8 @@ namespace {
 constexpr double forces_of_site_term = 2.5;
 constexpr double forces_of_leaves = 5;
 constexpr double forces_of_stout_step = 6;
+/// Momenta, actions, the plaquette and copies of the links, once in a trajectory.
+constexpr double forces_of_ends = 8;
 /// The share of a solve for which a shift is updated, before it has converged.
 constexpr double share_of_live_shifts = 0.4;
 constexpr double shifts_in_benchmark = 8;
@@ -105,7 +107,7 @@ double seconds_of_work(const Config& config, const std::vector<double>& n_mat,
     if (config.dirac.c_sw != 0)
         around_forces +=
             forces_of_leaves + forces_of_site_term * static_cast<double>(config.quarks.size());
-    sum += meetings_of(schedule) * around_forces * gauge_force;
+    sum += (meetings_of(schedule) * around_forces + forces_of_ends) * gauge_force;
     return sum * static_cast<double>(volume(ranks.local));
 }
 

@@ -9,6 +9,7 @@
 #include "host/io/collective.hpp"
 #include "host/run/leg_review.hpp"
 #include "host/run/shared_noise.hpp"
+#include "host/tune/inheritance.hpp"
 #include "kernels/errors.hpp"
 
 namespace pfhmc {
@@ -54,6 +55,8 @@ bool ChainFolder::survey() {
 }
 
 void ChainFolder::begin_chain(Simulation& simulation) {
+    // A run that cannot start from those choices must leave no chain behind.
+    with_inherited_choices(config_, world_);
     simulation.start();
     state_.trajectory = config_.hmc.first_trajectory - 1;
     review_start_file(config_, observer_, world_);

@@ -132,6 +132,7 @@ void FieldMeasurer::compare_actions(const FieldFile& file) {
                   differences);
     } else if ((request.has_sources() || request.spectrum) &&
                (action->dirac != job_.config.dirac ||
+                std::ranges::any_of(action->quarks, [](const auto& q) { return q.mu != 0; }) ||
                 action->time_boundary != job_.config.time_boundary)) {
         warn_once(
             "a field was made with other quarks than are measured here, which --config would "

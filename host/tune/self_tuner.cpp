@@ -90,6 +90,7 @@ private:
     void freeze() {
         chooser_.forget_before(chooser_.now / 2);
         follow_spectra();
+        if (lacks_length()) choose_length();
         if (!std::exchange(state_.has_solvers, true)) chooser_.choose_solvers();
         chooser_.survey();
         chooser_.choose_steps(1, true);
@@ -189,11 +190,12 @@ private:
         const bool is_late = now >= at_share(last_search);
         // The span may have grown since.
         state_.has_solvers &= is_late;
+        state_.has_length &= is_late;
         const bool searches =
             !state_.has_solvers && (is_late || is_at(first_search) ||
                                     (is_at(second_search) && !state_.has_searched_enough));
-        const bool surveys = searches || now == 0 || !chooser_.has_survey() || is_at(0.7) ||
-                             is_at(0.8) || is_at(0.9) ||
+        const bool surveys = searches || (is_late && lacks_length()) || now == 0 ||
+                             !chooser_.has_survey() || is_at(0.7) || is_at(0.8) || is_at(0.9) ||
                              (is_early() && std::has_single_bit(static_cast<std::uint64_t>(now)));
         const bool samples = 2 * now >= span_ && now % (1 + span_ / (2 * samples_of_modes)) == 0;
         if (!surveys && !samples) return;
@@ -202,7 +204,7 @@ private:
         follow_spectra();
         if (failures_ == 0 && state_.thermalizes && now <= at_share(first_search) && !inherits())
             chooser_.guess_filters();
-        if (searches && is_late && failures_ == 0 && config_.hmc.has_open_length) choose_length();
+        if (is_late && failures_ == 0 && lacks_length()) choose_length();
         if (searches) {
             voice_.note("tuning: searching for filters");
             if (failures_ == 0)
@@ -215,11 +217,14 @@ private:
         choose_steps();
     }
 
+    bool lacks_length() const { return config_.hmc.has_open_length && !state_.has_length; }
+
     void choose_length() {
         chooser_.survey();
         chooser_.choose_steps();
         chooser_.choose_length(
             measure_decorrelation(engine_, config_, experience_.draws, probe_.between));
+        state_.has_length = true;
         voice_.note(fmt::format("tuning: the length is {}", config_.hmc.length));
     }
 

@@ -113,6 +113,7 @@ std::string tuning_state_text(const TuningState& state) {
     }
     if (state.config.hmc.has_open_length)
         json["choices"]["hmc"]["length"] = state.config.hmc.length;
+    if (state.has_length) json["has_length"] = true;
     return json.dump();
 }
 
@@ -152,6 +153,9 @@ TuningState parse_tuning_state(const std::string& text, const Config& given) {
     TuningState state =
         read_state(text, [](const nlohmann::json& json) { return json.get<TuningState>(); });
     state.config = with_choices(given, stored_choices(text));
+    state.has_length =
+        given.hmc.has_open_length &&
+        read_state(text, [](const nlohmann::json& json) { return json.contains("has_length"); });
     return state;
 }
 

@@ -22,6 +22,7 @@ struct TuningState {
     /// On choosing, beside the chain's trajectories; and the forecast for one of those.
     Price spent, trajectory;
     Uncertain acceptance;
+    bool has_length = false;  ///< whether an open length has been chosen
 };
 
 std::string tuning_state_text(const TuningState& state);

@@ -219,6 +219,8 @@ void DerivedFields::check_site_terms() {
             "eigenvalue of {:.3g} or less on some site. A smoother field, a smaller c_sw or "
             "dirac.clover = \"exponential\" avoids that",
             a.kappa, a.action.c_sw, std::sqrt(std::max(0.0, -a.twist2.value_or(0))));
+        if (a.twist2.value_or(0) < 0)
+            complaint += ". That bound is 2κ (mu_delta² − mu²)^½, so a smaller mu_delta helps too";
     }
     if (!complaint.empty()) throw NumericalFailure(complaint);
 }

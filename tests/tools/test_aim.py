@@ -122,6 +122,31 @@ def test_what_cannot_be_aimed_at_is_refused(pfhmc, ensemble):
     assert "as many targets" in pfhmc("aim", first, second, *both, status=2).stderr
 
 
+def test_a_strange_meson_is_not_taken_for_the_pion(pfhmc, ensemble):
+    folders = [
+        ensemble(k, 0.14, lines=make_mesons(30, [0.14], seed))
+        for seed, k in enumerate((0.15, 0.151))
+    ]
+    assert (
+        "not of all its quarks" in pfhmc("aim", *folders, "--target", "m_pi=0.4", status=2).stderr
+    )
+
+
+def test_the_next_config_measures_and_has_a_folder_of_its_own(pfhmc, ensemble, tmp_path):
+    arguments = ("aim", "--target", "m_pi=0.4", ensemble(0.15), ensemble(0.151), "--output")
+    assert "holds a chain" in pfhmc(*arguments, "run1.json", status=2).stderr
+    kappa = pfhmc.json(*arguments, "next.json")["quarks"][0]["kappa"]["value"]
+    pfhmc("check", "next.json")
+    config = json.loads((tmp_path / "next.json").read_text())
+    assert config["quarks"][0]["kappa"] == approx(kappa, abs=1e-8)
+    assert (config["measure"]["mesons"], config["measure"]["flow"], config["hmc"]["seed"]) == (
+        True,
+        3,
+        3,
+    )
+    assert "exists" in pfhmc(*arguments, "next.json", status=2).stderr
+
+
 def run_near(pfhmc, name, kappa, seed):
     config = {
         "lattice": [4, 4, 4, 24],

@@ -42,7 +42,8 @@ def test_the_steps_grow_so_that_the_acceptance_stays(pfhmc, write_config, bench)
     estimate = pfhmc.json("estimate", "run", "--lattice", 8, 8, 8, 8, *bench("gauge force"))
     assert estimate["terms"] == [{"name": "gauge", "steps": 40}]
     seconds = estimate["seconds_per_trajectory"]
-    assert seconds["value"] == approx(41 * 8**4 * 1e-6)
+    # The manual's model counts the ends of a trajectory as 8 forces.
+    assert seconds["value"] == approx((41 + 8) * 8**4 * 1e-6)
     assert seconds["low"] < seconds["value"] < seconds["high"] <= 2 * seconds["low"]
 
     start = '--set=hmc.start={"file": "run/cfg_000300.ildg", "extend": true}'
@@ -83,6 +84,21 @@ def test_many_gpus(pfhmc, write_config, bench):
     assert result["disk_bytes"] == 503 * 576 * 48**3 * 96
     kinds = {entry["name"]: entry["kind"] for entry in result["inputs"]}
     assert (kinds["n_mat"], kinds["seconds of messages"]) == ("measured", "assumed")
+
+
+def test_doubts_of_the_autocorrelation_time_are_passed_on(pfhmc, write_config, bench):
+    measure = {"every": 20, "flow": 0.1, "flow_step": 0.05}
+    config = write_config(
+        quarks=None,
+        hmc={"trajectories": 900, "warmup": 9, "length": 1},
+        measure=measure,
+        output={"save_every": 0},
+    )
+    pfhmc("run", config)
+    pfhmc("run", config, "--set=hmc.trajectories=910", "--set=gauge.steps=9")
+    stderr = pfhmc("estimate", "run", "--lattice", 8, 8, 8, 8, *bench()).stderr
+    for doubt in "upper bound", "--skip 900", "mostly noise":
+        assert doubt in stderr
 
 
 def test_bad_input_is_refused(pfhmc, write_config, bench, tmp_path):

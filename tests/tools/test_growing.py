@@ -96,6 +96,7 @@ def test_a_tuning_starts_from_scaled_choices(pfhmc, write_config):
         assert message in stderr
     stderr = pfhmc("run", config, "--set=quarks[0].flavours=1", status=2).stderr
     assert "same kinds of quarks" in stderr
+    assert not (pfhmc.folder / "run").exists()
 
 
 def grow(pfhmc, small, large, action, tuned, last):
@@ -156,3 +157,11 @@ def test_auto_needs_a_tuning_that_chose_it(pfhmc, write_config):
     pfhmc("run", config)
     stderr = pfhmc("run", config, until(4), '--set=hmc.length="auto"', status=2).stderr
     assert "tuned for a given length" in stderr
+
+
+@pytest.mark.parametrize(("first", "last", "tuned"), [("auto", 3, 3), (0.5, 8, 10)])
+def test_the_length_is_chosen_however_the_tuning_changes(pfhmc, first, last, tuned):
+    config = write_tuned(pfhmc, "run", [4] * 4, 10, last, {"gauge": {"beta": 5.8}}, length=first)
+    assert "the length is" not in pfhmc("run", config).stderr
+    changes = ('--set=hmc.length="auto"', f"--set=hmc.tune.until={tuned}", until(11))
+    assert pfhmc("run", config, *changes).stderr.count("the length is") == 1

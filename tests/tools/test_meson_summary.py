@@ -17,6 +17,7 @@ from made_up_runs import (
     slow_noise,
     write_stream,
 )
+from pfhmc_plot import observables
 
 LIGHT, STRANGE = 0.151, 0.148
 
@@ -171,3 +172,16 @@ def test_the_cost_of_an_independent_field(pfhmc, tmp_path, slowest):
     assert (cost["observable"], cost["is_upper_bound"]) == (slowest, False)
     assert cost["value"] == approx(2 * (1 + rho) / (1 - rho), abs=3 * cost["error"])
     assert cost["error"] < 0.25 * cost["value"]
+
+
+def test_the_kaon_has_a_heavier_quark_and_opposite_twists_no_decay_constant(pfhmc, tmp_path):
+    lines = make_mesons(30, (LIGHT, LIGHT, STRANGE))
+    for line in lines:
+        line["valence_quarks"][0]["mu"], line["valence_quarks"][1]["mu"] = 0.01, -0.01
+    folder = write_stream(tmp_path / "run", lines)
+    result = pfhmc.json("summary", folder)
+    assert result["m_k"]["value"] == result["m_ps_0_2"]["value"] > result["m_pi"]["value"]
+    assert result["f_0_1"]["value"] is None
+    assert observables.load(folder, program=str(pfhmc.binary)).t0.value == approx(
+        result["t0"]["value"]
+    )

@@ -17,6 +17,7 @@ from improved_actions import (
     split,
     twisted,
 )
+from pfhmc_plot import observables
 from run_support import assert_gpus_agree, assert_unbroken, on_grid, until
 
 ACTIONS = {
@@ -179,3 +180,32 @@ def test_bench_takes_the_twist(pfhmc, write_config, data):
         return result["solves"][0]["iterations"]
 
     assert iterations(1) < iterations(0.01) / 3
+
+
+def test_measuring_with_another_twist_than_the_quarks_is_told(pfhmc, write_config):
+    quarks = [twisted(0.12, mu=0.05), single(0.11)]
+    config = write_config(quarks=quarks, measure={"every": 2, "spectrum": True, "kappa": 0.11})
+    assert "Set measure.quark to 1" in pfhmc("run", config, until(2)).stderr
+    field = "run/cfg_000002.ildg"
+    assert "other quarks" in pfhmc("measure", field, "--kappa", 0.12, "--pion").stderr
+    for quark, expected in enumerate([(0.12, 0.05), (0.11, None)]):
+        found = pfhmc.json("measure", field, "--config", config, "--quark", quark)
+        assert (found["kappa"], found.get("mu")) == expected
+
+
+def test_pions_of_different_twists_are_not_mixed(pfhmc, write_config, read_history, tmp_path):
+    quarks = [{"kappa": 0.1, "mu": mu, "steps": 2} for mu in (0.05, 1.5)]
+    config = write_config(quarks=quarks, measure={"every": 1, "pion": True})
+    pfhmc("run", config, until(6))
+    pfhmc("run", config, until(12), "--set=measure.quark=1")
+    assert "other values of kappa or mu" in pfhmc("summary", "run").stderr
+    pion = observables.load(tmp_path / "run", program=str(pfhmc.binary)).pion
+    expected = [line["pion"][2] for line in read_history("run", "measurements.jsonl")[6:]]
+    assert pion[2].value == pytest.approx(sum(expected) / 6)
+
+
+def test_check_shows_each_terms_operator(pfhmc, write_config):
+    terms = pfhmc.json("check", write_config(**TWO_PLUS_ONE_PLUS_ONE))["terms"]
+    assert "of K(ρ0.6), at μ = 0.05" in terms[1]["action"]
+    assert "of K(ρ0.6), at μ = 0.05" in terms[2]["action"]
+    assert "at μ = 0.3 and μ_δ = 0.35" in terms[-1]["action"]

@@ -62,12 +62,20 @@ std::string aim_text(const Aim& aim) {
 void command_aim(const AimOptions& options, Communicator& world) {
     const Printer printer(options.json, world);
     std::vector<AimTarget> targets;
-    targets.reserve(options.targets.size());
-    for (const std::string& text : options.targets) targets.push_back(parse_target(text));
+    StreamOptions folders = options.streams;
+    for (const std::string& word : options.targets) {
+        std::error_code ignored;
+        if (!targets.empty() && std::filesystem::is_directory(word, ignored)) {
+            folders.directories.emplace_back(word);
+        } else {
+            targets.push_back(parse_target(word));
+        }
+    }
+    if (folders.directories.empty()) throw InputError("DIR is required\n  See `pfhmc aim --help`.");
     const AnalysisOptions analysis = options.streams.analysis();
     on_root(world, [&] {
         if (options.output) check_destination(*options.output, options.force);
-        const std::vector<Stream> streams = options.streams.read();
+        const std::vector<Stream> streams = folders.read();
         const Aim aim = aim_at(targets, streams, analysis);
         Json document = aim_json(aim);
         if (const auto& file = options.output) {

@@ -57,9 +57,11 @@ void bench_solves(const BenchOptions& options, Config config, const Printer& pri
     const std::vector<SolverMethod> methods =
         methods_to_time(options, config, printer, world.size());
 
-    printer.text(fmt::format("M x = noise to 1e-8 on {}, κ = {}\n{:<10} {:<9} {:>10} {:>9} {:>9}\n",
-                             to_string(config.lattice), kappa, "method", "precision", "iterations",
-                             "seconds", "set-up"));
+    const double mu = measured_quark(config, config.measure.request).mu;
+    printer.text(
+        fmt::format("M x = noise to 1e-8 on {}, κ = {}{}\n{:<10} {:<9} {:>10} {:>9} {:>9}\n",
+                    to_string(config.lattice), kappa, mu != 0 ? fmt::format(", μ = {}", mu) : "",
+                    "method", "precision", "iterations", "seconds", "set-up"));
     Json solves = Json::array();
     SolveTiming timing;
     for (const SolverMethod method : methods) {
@@ -90,7 +92,7 @@ void bench_solves(const BenchOptions& options, Config config, const Printer& pri
                       {"ranks", world.size()},
                       {"grid", timing.grid},
                       {"kappa", kappa},
-                      {"mu", measured_quark(config, config.measure.request).mu},
+                      {"mu", mu},
                       {"solves", solves}});
 }
 

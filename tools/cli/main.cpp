@@ -236,6 +236,8 @@ void add_flags(CLI::App& app, SummaryOptions& options) {
 
 void add_flags(CLI::App& app, AimOptions& options) {
     add_flags(app, options.streams);
+    // --target takes all the words after it, and so may have the folders too.
+    app.get_option("DIR")->required(false);
     app.add_option(
            "--target", options.targets,
            "m_pi, m_k, phi2, phi4, m_pcac or m_pcac_I_J, in lattice units; one for each free κ")

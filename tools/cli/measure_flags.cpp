@@ -73,6 +73,8 @@ Config measure_config(const MeasureOptions& options, Communicator& world) {
         if (options.quark)
             source.overrides.push_back(fmt::format("measure.quark={}", *options.quark));
         config = load_config(source, world, ConfigUse::Measure);
+        if (options.quark && !config.quarks.empty())
+            config.measure.request.kappa = default_measured_kappa(config);
     }
     config.machine.grid = options.grid;
     apply_flags(options, config.measure.request);

@@ -46,6 +46,7 @@ void add_measured(const MeasuredSummary& measured, Json& json) {
         entry["spacing"] = quantity.spacing;
         if (quantity.flow_time) entry["flow_time"] = *quantity.flow_time;
         if (quantity.kappa) entry["kappa"] = *quantity.kappa;
+        if (quantity.mu != 0) entry["mu"] = quantity.mu;
         if (quantity.fit_window) entry["fit_window"] = interval_json(quantity.fit_window);
     }
     for (const Curve& curve : measured.curves) {

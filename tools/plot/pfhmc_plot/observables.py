@@ -175,8 +175,12 @@ def load(
     if "charge" in summary:
         add_flow(result, fields, summary)
     if "m_pi" in summary:
-        kappa = summary["m_pi"].get("kappa")
-        sourced = fields.where(lambda line: line["sources"] and line.get("kappa") == kappa)
-        result.pion = correlator(sourced, "pion", "bulk" in summary)
-        result.axial = correlator(sourced, "axial", "bulk" in summary)
+        quark = summary["m_pi"].get("kappa"), summary["m_pi"].get("mu")
+        sourced = fields.where(
+            lambda line: line["sources"] and (line.get("kappa"), line.get("mu")) == quark
+        )
+        # The summary's pion may also be that of the mesons.
+        if sourced.lines:
+            result.pion = correlator(sourced, "pion", "bulk" in summary)
+            result.axial = correlator(sourced, "axial", "bulk" in summary)
     return result
