@@ -157,7 +157,8 @@ private:
                           norm,
                           stall_share2,
                           faint_share2(),
-                          counts_setbacks},
+                          counts_setbacks,
+                          precision_ == Precision::Single},
                {});
     }
 

@@ -108,12 +108,14 @@ Values valence_quarks() {
         if (list.empty()) entry.refuse("lists no quark. For no mesons, give false.");
         return list;
     };
-    const Json quark{
-        {"type", "object"},
-        {"properties",
-         {{"kappa", Values(limits::kappa).schema}, {"mu", Values(limits::twist).schema}}},
-        {"required", {"kappa"}},
-        {"additionalProperties", false}};
+    Json kappa = Values(limits::kappa).schema;
+    kappa["description"] = "The valence quark's hopping parameter.";
+    Json mu = Values(limits::twist).schema;
+    mu["description"] = "Its bare twisted mass, which is 0 by default.";
+    const Json quark{{"type", "object"},
+                     {"properties", {{"kappa", kappa}, {"mu", mu}}},
+                     {"required", {"kappa"}},
+                     {"additionalProperties", false}};
     const Json list{
         {"type", "array"}, {"items", quark}, {"minItems", 1}, {"maxItems", limits::valence_quarks}};
     quarks.schema = {{"anyOf", {quarks.schema, list}}};

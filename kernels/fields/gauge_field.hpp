@@ -60,7 +60,7 @@ struct CloverAverages {
 CloverAverages clover_averages(const GaugeField& links);
 
 /// 2 Σ ab / Σ (a² + b²) for the charge densities of two fields: 1 for equal ones, and about 0 for
-/// independent ones.
+/// independent ones. Each is divided by its energy density, or a few small lumps would decide.
 double charge_correlation(const GaugeField& a, const GaugeField& b);
 
 /// The mean of tr / 3 of the product of the links round the time direction; 0 if that is open.

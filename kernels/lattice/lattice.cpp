@@ -99,9 +99,9 @@ std::string Lattice::hardware() const {
 const int* Lattice::elements_of_doublet() {
     if (geometry_.half == geometry_.half_stride) return nullptr;
     if (!doublet_elements_) {
-        std::vector<int> list;
+        std::vector<int> list(2 * static_cast<std::size_t>(geometry_.half));
         for (int n = 0; n < 2 * geometry_.half; ++n)
-            list.push_back(n / geometry_.half * geometry_.half_stride + n % geometry_.half);
+            list[n] = n / geometry_.half * geometry_.half_stride + n % geometry_.half;
         doublet_elements_ = pool_.holding(list);
     }
     return static_cast<const int*>(doublet_elements_.get());

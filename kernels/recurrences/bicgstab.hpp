@@ -27,6 +27,7 @@ struct BiCgScalars {
     int setbacks;  ///< see BiCgResume
     /// The true |r|² over that of the system which is iterated, as the last refresh found it.
     double norm_ratio;
+    bool leaves_plateaus;  ///< see BiCgResume
 
     PFHMC_HD bool is_running() const { return status.stop == Stop::Running; }
 
@@ -80,6 +81,9 @@ struct BiCgResume : ScalarStep {
     double faint_share2 = 0;
     /// Whether a true |r|² of 1.3 times the iterated one is a setback. Two of them are a stall too.
     bool counts_setbacks = false;
+    /// Whether a faint ρ is a stall, once n iterations are followed by 30 + n that do not halve
+    /// |r|.
+    bool leaves_plateaus = false;
 
     PFHMC_HD void begin() const {
         BiCgState& s = *state;
@@ -103,6 +107,7 @@ struct BiCgResume : ScalarStep {
             s.status.iterations = 0;
             s.goal = goal;
             s.epsilon = epsilon;
+            s.leaves_plateaus = leaves_plateaus;
             s.faint_rho2 = faint_share2 * iterated2;
             s.rho = {iterated2, 0};
             s.alpha = s.omega = s.beta = {0, 0};
@@ -162,6 +167,9 @@ struct BiCgAdvance {
         s.status.residual2 = residual2 < 0 ? 0 : s.norm_ratio * residual2;
         ++s.status.iterations;
         s.decide();
+        const bool is_on_plateau = s.status.iterations > 30 + 2 * s.least_iteration;
+        if (s.leaves_plateaus && is_faint && is_on_plateau && s.is_running())
+            s.status.stop = Stop::Stalled;
     }
 };
 

@@ -85,7 +85,8 @@ private:
     }
 };
 
-/// With a and b for the charge densities of two fields: Σ ab and Σ (a² + b²).
+/// With a and b for the charge densities of two fields over their energy densities: Σ ab and Σ (a²
+/// + b²).
 struct ChargeOverlap : Kernel<double> {
     static constexpr int sums = 2;
 
@@ -98,10 +99,12 @@ struct ChargeOverlap : Kernel<double> {
         V squares(0.0);
         PFHMC_NO_UNROLL
         for (int k = 0; k < 2; ++k) {
+            site.totals[0] = V(1e-100);
             site.totals[1] = V(0.0);
             of_field[k](site);
-            product = product * site.totals[1];
-            squares = multiply_add(site.totals[1], site.totals[1], squares);
+            const V ratio = site.totals[1] / site.totals[0];
+            product = product * ratio;
+            squares = multiply_add(ratio, ratio, squares);
         }
         site.totals[0] = product;
         site.totals[1] = squares;

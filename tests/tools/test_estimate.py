@@ -89,6 +89,7 @@ def test_many_gpus(pfhmc, write_config, bench):
 def test_doubts_of_the_autocorrelation_time_are_passed_on(pfhmc, write_config, bench):
     measure = {"every": 20, "flow": 0.1, "flow_step": 0.05}
     config = write_config(
+        gauge={"beta": 3},
         quarks=None,
         hmc={"trajectories": 900, "warmup": 9, "length": 1},
         measure=measure,

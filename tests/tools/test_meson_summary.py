@@ -182,6 +182,4 @@ def test_the_kaon_has_a_heavier_quark_and_opposite_twists_no_decay_constant(pfhm
     result = pfhmc.json("summary", folder)
     assert result["m_k"]["value"] == result["m_ps_0_2"]["value"] > result["m_pi"]["value"]
     assert result["f_0_1"]["value"] is None
-    assert observables.load(folder, program=str(pfhmc.binary)).t0.value == approx(
-        result["t0"]["value"]
-    )
+    assert observables.load(folder, program=str(pfhmc.binary)).pion is None

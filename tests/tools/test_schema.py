@@ -83,6 +83,10 @@ def mutated(path, value):
         config["solver"] = {"multigrid": {"block": [2, 2, 2, 2]}}
     if path[-1] in ("c_g", "c_f"):
         config["time_boundary"] = "open"
+    if path[:2] == ("measure", "mesons"):
+        config["measure"] = {"mesons": [{"kappa": 0.1}]}
+    if path[-1] == "derivatives":
+        config["measure"] = {"mesons": True}
     if path[-1] == "reweighting":
         config["quarks"][0]["twisted_mass"] = 0.01
     if path[:3] == ("quarks", 0, "range"):
@@ -112,6 +116,7 @@ def relations_hold(config):
     rules += [n % (2 * size) == 0 for n, size in zip(config["lattice"], block, strict=True)]
     hmc, dirac = config["hmc"], config.get("dirac", {})
     rules += [
+        "tune" in hmc or not isinstance(hmc.get("length"), str),
         hmc.get("first_trajectory", 1) <= hmc["trajectories"],
         config.get("measure", {}).get("source_time", 0) < config["lattice"][3],
         "c_sw" in dirac or dirac.get("clover", "").strip().lower() != "exponential",
@@ -128,8 +133,8 @@ def mutations(valid):
         (path, value)
         for path, schema in places()
         for value in [*ODD_VALUES, *edge_values(schema)]
-        # Whether a start file exists is beyond the schema.
-        if not (path[-1] == "file" and value in ("4", "word"))
+        # Whether a file exists is beyond the schema.
+        if not (path[-1] in ("file", "from") and value in ("4", "word"))
     ]
     random.Random(1).shuffle(every)
     chosen = (mutation for mutation in every if is_valid(mutated(*mutation)) == valid)

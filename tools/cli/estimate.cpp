@@ -29,8 +29,8 @@ MachineSpeeds speeds_here(const Config& planned, int ranks, const Printer& print
     Config config;
     config.machine.backend = planned.machine.backend == Backend::Cpu ? Backend::Cpu : Backend::Auto;
     const Extents local = plan_ranks(planned, ranks, Backend::Cpu).local;
-    config.lattice = std::ranges::min({local, BenchOptions{}.lattice}, {},
-                                      [](const Extents& e) { return volume(e); });
+    const Extents usual = BenchOptions{}.lattice;
+    config.lattice = volume(local) < volume(usual) ? local : usual;
     printer.note(fmt::format("timing this machine on {}; --bench takes another's times",
                              to_string(config.lattice)));
     const BenchmarkResult result =
