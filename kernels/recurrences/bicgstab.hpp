@@ -24,10 +24,11 @@ struct BiCgScalars {
     double largest_residual2;  ///< since the last refresh
     double least_residual2;
     int least_iteration;
-    int setbacks;  ///< see BiCgResume
+    /// See BiCgResume for these. They share a word, since every block of threads loads this struct.
+    short setbacks;
+    bool leaves_plateaus;
     /// The true |r|² over that of the system which is iterated, as the last refresh found it.
     double norm_ratio;
-    bool leaves_plateaus;  ///< see BiCgResume
 
     PFHMC_HD bool is_running() const { return status.stop == Stop::Running; }
 

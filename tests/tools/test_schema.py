@@ -117,6 +117,7 @@ def relations_hold(config):
     hmc, dirac = config["hmc"], config.get("dirac", {})
     rules += [
         "tune" in hmc or not isinstance(hmc.get("length"), str),
+        config.get("measure", {}).get("quark", 0) < max(1, len(config.get("quarks", []))),
         hmc.get("first_trajectory", 1) <= hmc["trajectories"],
         config.get("measure", {}).get("source_time", 0) < config["lattice"][3],
         "c_sw" in dirac or dirac.get("clover", "").strip().lower() != "exponential",
