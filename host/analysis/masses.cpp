@@ -99,7 +99,6 @@ void analyse_mesons(MeasuredAnalysis& analysis) {
             analysis.derive("f_k", {pair_name("f", light, *strange)}, itself);
         }
     }
-    // arXiv:1411.3982
     analysis.derive("phi2", {"t0", pion},
                     [](const std::vector<Observable>& of) { return 8 * of[0] * of[1] * of[1]; });
     analysis.derive("phi4", {"t0", pion, "m_k"}, [](const std::vector<Observable>& of) {
