@@ -13,8 +13,7 @@ namespace pfhmc {
 namespace {
 
 constexpr std::array<double, 6> sampled_times{0.5, 1, 1.5, 2, 3, 4};
-/// A flowed field has about one independent value in 200 sites, and so many sites give errors of
-/// 4%.
+/// A smaller lattice averages several trajectories, since a flowed field has few independent sites.
 constexpr double sites_to_sample = 2e5;
 constexpr double most_probes = 16;
 
