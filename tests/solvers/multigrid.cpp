@@ -2,6 +2,7 @@
 
 #include "solvers/bicgstab.hpp"
 #include "solvers/inverter.hpp"
+#include "solvers/light_poles.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/improved_reference.hpp"
 
@@ -107,7 +108,7 @@ TEST_CASE("multigrid and 16 bits solve M, M† and a twisted K with any action")
 
 TEST_CASE("CG takes over a twisted K where multigrid cannot help") {
     Bench bench({4, 4, 4, 4}, TimeBoundary::Antiperiodic, small_blocks);
-    const SolverSettings settings{.method = SolverMethod::Multigrid, .max_iterations = 150};
+    SolverSettings settings{.method = SolverMethod::Multigrid, .max_iterations = 150};
     const Spinor b = bench.noise(1);
     const auto residual_of = [&](const Operator& op, double tolerance) {
         const Spinor x = Inverter(bench.workspace, op, settings).invert_k(b, tolerance);
@@ -120,6 +121,18 @@ TEST_CASE("CG takes over a twisted K where multigrid cannot help") {
     CHECK(bench.lattice.cost.coarse_hops == 0);
     CHECK_THROWS_AS(residual_of(critical, 1e-2), SolverFailure);
     CHECK(residual_of(critical.twisted(0.19), 1e-6) <= 1e-6);
+
+    // This twist is small enough for multigrid to try, and leaves CG a long solve.
+    const Operator light = critical.twisted(0.04);
+    const auto solves_alone = [&] {
+        Spinor x(bench.lattice);
+        return solve_twisted(bench.workspace, SolveOptions::of(light, 1e-6, settings), b, x);
+    };
+    settings.max_iterations = SolverSettings{}.max_iterations;
+    CHECK_FALSE(solves_alone());
+    bench.lattice.cost = {};
+    CHECK(residual_of(light, 1e-6) <= 1e-6);
+    CHECK(bench.lattice.cost.coarse_hops > 0);
 }
 
 TEST_CASE("CG takes over the light poles where multigrid fails") {
